@@ -23,6 +23,9 @@ class Period:
     def __contains__(self, at: datetime) -> bool:
         return self.starts_at <= at < self.ends_at
 
+    def overlaps(self, other: "Period") -> bool:
+        return self.starts_at < other.ends_at and other.starts_at < self.ends_at
+
     def hull(self, other: "Period") -> "Period":
         return Period(min(self.starts_at, other.starts_at), max(self.ends_at, other.ends_at))
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 from rulebook.figures import grouped, percent_of
 from rulebook.terms import ProductType
 
-FAST_MARKET_FACTOR = 2
+LARGEST_PERCENT = 1000
 
 # For futures since 19 June 2019 (Eurex circular 066/19).
 PERCENTILE_SHARE_PERCENT = 20
@@ -53,6 +53,19 @@ class RangeTable:
     floor_ticks: int | None = None
     strategy_floor_percent: Decimal | None = None
 
+    def lines(self) -> list[str]:
+        """The table in words. Two tables that say the same have the same lines."""
+        tiers = sorted(
+            self.tiers, key=lambda tier: (tier.max_months is None, tier.max_months, tier.price_from)
+        )
+        floors = {
+            f"at least {self.floor_ticks} ticks": self.floor_ticks,
+            f"for strategies at least {grouped(self.strategy_floor_percent or 0)}% of the outright's range": (
+                self.strategy_floor_percent
+            ),
+        }
+        return [*map(str, tiers), *(line for line, floor in floors.items() if floor)]
+
     def bucket(self, months: int | None) -> list[Tier]:
         """The tiers for so many months to expiry. An unknown expiry gets the open-ended bucket."""
         limits = [
@@ -87,6 +100,8 @@ class RangeTable:
             for tier in self.tiers
             if (tier.absolute is None) == (tier.percent is None)
         ]
+        if any((tier.percent or 0) > LARGEST_PERCENT for tier in self.tiers):
+            found.append(f"A percentage can be at most {LARGEST_PERCENT:,}.")
         starts = Counter((tier.max_months, tier.price_from) for tier in self.tiers)
         for (months, price), count in starts.items():
             if count > 1:
@@ -101,11 +116,18 @@ def _in_bucket(months: int | None) -> str:
     return "" if months is None else f" for up to {months} months to expiry"
 
 
-def in_fast_market(found: Range, product_type: ProductType, fast_market: bool) -> Range:
+def fast_market_factor(product_type: ProductType, fast_market: bool) -> int:
     """A fast market doubles the ranges of options, and leaves futures alone (No. 2.9.5 (2))."""
-    if fast_market and product_type is ProductType.OPTION:
-        return found.then(percent_of(found.width, 100 * FAST_MARKET_FACTOR), "Doubled in a fast market")
-    return found
+    return 2 if fast_market and product_type is ProductType.OPTION else 1
+
+
+def in_fast_market(found: Range, product_type: ProductType, fast_market: bool) -> Range:
+    factor = fast_market_factor(product_type, fast_market)
+    return (
+        found
+        if factor == 1
+        else found.then(percent_of(found.width, 100 * factor), "Doubled in a fast market")
+    )
 
 
 def is_out_of_range(price: Decimal, reference: Decimal, mistrade_range: Decimal) -> bool:

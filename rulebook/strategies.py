@@ -37,7 +37,7 @@ class Strategy:
 
     @property
     def is_of_futures(self) -> bool:
-        return self.kind in (InstrumentKind.FUTURES_STRATEGY, InstrumentKind.FUTURES_STRIP)
+        return self.kind.product_type is ProductType.FUTURE
 
     @property
     def priced_legs(self) -> tuple[Leg, ...]:
@@ -94,7 +94,7 @@ class Strategy:
         """Where the legs do not fit the strategy's kind."""
         legs = self.priced_legs
         volatility = self.kind is InstrumentKind.VOLATILITY_STRATEGY
-        wanted = ProductType.FUTURE if self.is_of_futures else ProductType.OPTION
+        wanted = self.kind.product_type
         series = [(leg.expiry, leg.strike, leg.put_call) for leg in legs if leg.expiry]
         demands = {
             "it needs at least two legs": len(self.legs) >= 2 and bool(legs),
@@ -173,7 +173,9 @@ def _highest_of_base_and_legs(strategy: Strategy, base: Range, reading: _Reading
             return None
         percent = {1: 100, 2: 125}.get(leg.ratio, 150)
         widths[f"leg {leg.instrument}"] = width = percent_of(own.width, percent)
-        found = found.then(width, f"Leg {leg.instrument}, {grouped(own.width)} × {percent}% for ratio {leg.ratio}")
+        found = found.then(
+            width, f"Leg {leg.instrument}, {grouped(own.width)} × {percent}% for ratio {leg.ratio}"
+        )
     winner = max(widths, key=widths.__getitem__)
     return found.then(widths[winner], f"The highest is {winner}")
 

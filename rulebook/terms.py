@@ -28,6 +28,14 @@ class InstrumentKind(StrEnum):
     OPTIONS_STRATEGY = "options_strategy"
     VOLATILITY_STRATEGY = "volatility_strategy"
 
+    @property
+    def product_type(self) -> ProductType | None:
+        """What a strategy of this kind is made of. An outright can be either."""
+        if self is InstrumentKind.OUTRIGHT:
+            return None
+        of_futures = self in (InstrumentKind.FUTURES_STRATEGY, InstrumentKind.FUTURES_STRIP)
+        return ProductType.FUTURE if of_futures else ProductType.OPTION
+
 
 class PutCall(StrEnum):
     PUT = "P"

@@ -1,5 +1,6 @@
 """The last undisputed trade of a future. All of this is a reading."""
 
+from bisect import insort
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -62,7 +63,7 @@ class Tape:
         self.run = self._run_with(event, event.last.price) if disputed else None
         accepted = self.run is None or _is_real_jump(self.run, event.moment)
         if accepted:
-            self.undisputed.append(event.last)
+            insort(self.undisputed, event.last, key=lambda seen: seen.at)
         return Verdict(reference, width, disputed, accepted)
 
     def _last_undisputed(self, at: datetime) -> Observation | None:

@@ -1,0 +1,1 @@
+"""Participants, people, roles, notices, settings, and the audit trail."""

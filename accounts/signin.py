@@ -1,0 +1,61 @@
+"""How django-allauth is fitted in: no self-registration, mail through the outbox, all on record."""
+
+from typing import Any
+
+from allauth.account import signals as account_signals
+from allauth.account.adapter import DefaultAccountAdapter
+from allauth.mfa import signals as mfa_signals
+from django.contrib.auth import signals as auth_signals
+from django.http import HttpRequest
+from django.utils import timezone
+
+from accounts import audit, notices
+from accounts.models import User
+
+_RECORDED = {
+    auth_signals.user_logged_in: "sign_in",
+    auth_signals.user_logged_out: "sign_out",
+    account_signals.password_changed: "password.changed",
+    account_signals.password_reset: "password.reset",
+    mfa_signals.authenticator_added: "second_factor.added",
+    mfa_signals.authenticator_removed: "second_factor.removed",
+    mfa_signals.authentication_failed: "second_factor.failed",
+}
+
+
+class AccountAdapter(DefaultAccountAdapter):
+    def is_open_for_signup(self, request: HttpRequest) -> bool:
+        return False
+
+    def send_mail(self, template_prefix: str, email: str, context: dict[str, Any]) -> None:
+        site = {"name": "Tapewatch", "domain": self.request.get_host()}
+        message = self.render_mail(template_prefix, email, {"current_site": site, **context})
+        notices.queue_mail(email, message.subject, message.body, timezone.now())
+
+    def add_message(
+        self, request: HttpRequest, level: int, template: str | None = None, *args: Any, **kwargs: Any
+    ) -> None:
+        if template != "account/messages/logged_in.txt":
+            super().add_message(request, level, template, *args, **kwargs)
+
+
+def record_sign_ins() -> None:
+    for signal in _RECORDED:
+        signal.connect(_record)
+    auth_signals.user_login_failed.connect(_record_failure)
+
+
+def _record(signal: Any, user: User | None, request: HttpRequest | None = None, **_: Any) -> None:
+    if user is not None:
+        audit.record(user, _RECORDED[signal], user, timezone.now(), after=_origin(request))
+
+
+def _record_failure(credentials: dict[str, str], request: HttpRequest | None = None, **_: Any) -> None:
+    # People type passwords into the name field, so only a real username is kept.
+    known = User.objects.filter(username__iexact=credentials.get("username", "")).first()
+    audit.record(None, "sign_in.failed", known or "(unknown name)", timezone.now(), after=_origin(request))
+
+
+def _origin(request: HttpRequest | None) -> dict[str, str | None]:
+    headers = request.META if request else {}
+    return {"address": headers.get("REMOTE_ADDR"), "forwarded_for": headers.get("HTTP_X_FORWARDED_FOR")}

@@ -1,0 +1,17 @@
+class Refusal(Exception):
+    """A request that cannot be carried out as given. The message is written for its sender."""
+
+    def __init__(self, message: str, field: str | None = None) -> None:
+        super().__init__(message)
+        self.field = field
+
+
+class Conflict(Refusal):
+    """Things have changed since the sender last looked."""
+
+
+def required(text: str, field: str = "reason") -> str:
+    """The text, trimmed. It must say something."""
+    if not text.strip():
+        raise Refusal(f"Give the {field.replace('_', ' ')}: it goes on the record.", field)
+    return text.strip()

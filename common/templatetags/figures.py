@@ -1,0 +1,91 @@
+"""How figures, times and states look. These are built into every template."""
+
+from datetime import datetime, timedelta, tzinfo
+from decimal import Decimal
+from fractions import Fraction
+
+from django import template
+from django.utils import timezone
+from django.utils.html import format_html
+
+from common import fields
+from rulebook import figures
+
+register = template.Library()
+
+MISSING = "—"
+_TONES = {
+    "bad": "out_of_range cancel cancelled breach escalated failed not_supported quiet",
+    "warn": "open vote voting pending waiting undetermined not_screened not_checked warning held missing "
+    "incomplete no_parameters under_review take_over_vote take_over_due queued running preliminary",
+    "good": "in_range adequate checked done approved active used arrived",
+    "info": "corrected taken_over fast_market",
+}
+_TONE_OF = {state: tone for tone, states in _TONES.items() for state in states.split()}
+
+
+@register.filter
+def number(value: Decimal | int | str | None, places: int = 0) -> str:
+    """Every digit, and at least so many decimal places."""
+    if value is None or value == "":
+        return MISSING
+    whole, _, fraction = figures.grouped(Decimal(value)).partition(".")
+    return f"{whole}.{fraction.ljust(places, '0')}".rstrip(".")
+
+
+@register.filter
+def fixed(value: Decimal | Fraction | int | None, places: int = 2) -> str:
+    return MISSING if value is None else f"{figures.rounded(Fraction(value), places):,}"
+
+
+@register.filter
+def money(value: Decimal | Fraction | str | None, currency: str = "EUR") -> str:
+    return MISSING if value is None or value == "" else figures.money(Fraction(value), currency)
+
+
+@register.filter
+def when(at: datetime | None, zone: tzinfo | None = None) -> str:
+    return _on_clock(at, zone, "seconds")
+
+
+@register.filter
+def precise(at: datetime | None, zone: tzinfo | None = None) -> str:
+    return _on_clock(at, zone, "microseconds" if at and at.microsecond % 1000 else "milliseconds")
+
+
+@register.filter
+def clock(at: datetime | None, zone: tzinfo | None = None) -> str:
+    return when(at, zone).split(" ", 1)[-1]
+
+
+@register.filter
+def span(value: timedelta | None) -> str:
+    return MISSING if value is None else figures.duration(timedelta(seconds=round(value.total_seconds())))
+
+
+@register.filter
+def label(value: str | None) -> str:
+    return fields.label(value) if value else MISSING
+
+
+@register.filter
+def badge(state: str | None) -> str:
+    """A state in words. Its colour only repeats them."""
+    if not state:
+        return MISSING
+    return format_html('<span class="badge {}">{}</span>', _TONE_OF.get(state, "plain"), fields.label(state))
+
+
+@register.filter
+def countdown(at: datetime | None) -> str:
+    """The page's script fills in the time left, by the server's clock."""
+    if at is None:
+        return MISSING
+    return format_html('<time class="countdown" datetime="{}" title="{}"></time>', at.isoformat(), when(at))
+
+
+def _on_clock(at: datetime | None, zone: tzinfo | None, timespec: str) -> str:
+    if not at:
+        return MISSING
+    local = at.astimezone(zone or timezone.get_default_timezone())
+    return f"{local.replace(tzinfo=None).isoformat(' ', timespec)} {local.tzname()}"

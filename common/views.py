@@ -1,0 +1,141 @@
+"""The three kinds of page. Each must state the permission that it needs."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import django_tables2 as tables
+from django.contrib import messages
+from django.core.exceptions import PermissionDenied
+from django.forms import BaseForm
+from django.http import HttpRequest, HttpResponse
+from django.http.response import HttpResponseBase
+from django.shortcuts import redirect
+from django.utils import timezone
+from django.utils.cache import add_never_cache_headers
+from django.utils.text import slugify
+from django.views.generic import FormView, TemplateView, View
+from django_filters import FilterSet
+
+from common import exports
+from common.access import Can, actor_of, is_allowed
+from common.errors import Refusal
+from common.forms import Form
+from common.tables import sheet_of
+
+if TYPE_CHECKING:
+    from accounts.models import User
+
+
+class Guarded(View):
+    permission: ClassVar[Can]
+    # Taken as the request arrives: it is the time of receipt, however long a lock then takes.
+    now: datetime
+
+    @classmethod
+    def as_view(cls, **initkwargs: Any) -> Any:
+        view: Any = super().as_view(**initkwargs)
+        view.login_required = cls.permission is not Can.ANYONE
+        return view
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        self.now = timezone.now()
+        if not is_allowed(request, self.permission):
+            raise PermissionDenied
+        response = super().dispatch(request, *args, **kwargs)
+        add_never_cache_headers(response)
+        return response
+
+    @property
+    def actor(self) -> "User":
+        return actor_of(self.request)
+
+
+class Page(Guarded, TemplateView):
+    """The template reads what it shows from `view`."""
+
+    title = ""
+    live = False
+
+
+class ListPage(Page):
+    """A list that filters, sorts, pages and exports, with its state in the URL."""
+
+    template_name = "common/list.html"
+    table_class: ClassVar[type[tables.Table]]
+    filterset_class: ClassVar[type[FilterSet] | None] = None
+    intro = ""
+    empty = "Nothing here yet."
+    per_page = 50
+
+    def records(self) -> Any:
+        raise NotImplementedError
+
+    def hidden_columns(self) -> list[str]:
+        return []
+
+    def sheet(self, records: Any) -> exports.Sheet:
+        return sheet_of(self.table, slugify(self.title))
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+        records = self.records()
+        self.filters = None
+        if self.filterset_class:
+            self.filters = self.filterset_class(request.GET, records, request=request)
+            records = self.filters.qs if self.filters.is_valid() else records.none()
+        self.filtered = records
+        narrowed = self.filters is not None and self.filters.form.has_changed()
+        self.table = self.table_class(
+            records,
+            exclude=self.hidden_columns(),
+            empty_text="Nothing matches these filters." if narrowed else self.empty,
+        )
+        file_format = request.GET.get("export")
+        if file_format not in exports.FORMATS:
+            # A lazy paginator never counts, which on millions of trades is most of the work.
+            paging = {"per_page": self.per_page, "paginator_class": tables.LazyPaginator}
+            tables.RequestConfig(request, paginate=paging).configure(self.table)
+            return super().get(request, *args, **kwargs)
+        tables.RequestConfig(request, paginate=False).configure(self.table)
+        try:
+            return exports.download(self.sheet(records), str(file_format))
+        except Refusal as refusal:
+            messages.error(request, str(refusal))
+            return redirect(request.path)
+
+
+class ActionPage(Guarded, FormView):
+    """A form that calls one service. A refusal shows on the form, which keeps what was typed."""
+
+    template_name = "common/form.html"
+    form_class: type[BaseForm] = Form
+    title = ""
+    intro = ""
+    button = "Save"
+    done = ""
+
+    def perform(self, **values: Any) -> Any:
+        """Carry the action out, and return where to go next, or a response."""
+        raise NotImplementedError
+
+    def form_valid(self, form: BaseForm) -> HttpResponse:
+        self.form = form
+        try:
+            target = self.perform(**form.cleaned_data)
+        except Refusal as refusal:
+            shown = refusal.field in form.fields and not form[str(refusal.field)].is_hidden
+            form.add_error(refusal.field if shown else None, str(refusal))
+            return self.form_invalid(form)
+        if isinstance(target, HttpResponse):
+            return target
+        if self.done:
+            messages.success(self.request, self.done)
+        return redirect(target)
+
+    def again(self, **context: Any) -> HttpResponse:
+        """Show the form once more, as with a preview beside it."""
+        return self.render_to_response(self.get_context_data(form=self.form, **context))
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether the sender pressed the button that follows a preview."""
+        return "confirm" in self.request.POST

@@ -1,0 +1,202 @@
+"""A throwaway DuckDB database for bulk work, with `COPY` to and from PostgreSQL.
+
+Instants are `TIMESTAMP` in UTC inside it, and zone-aware outside.
+"""
+
+import csv
+import shutil
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from itertools import count
+from pathlib import Path
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+from django.conf import settings
+from django.db import connection
+
+if TYPE_CHECKING:
+    import duckdb
+
+PRICE = "DECIMAL(18,9)"
+MEMORY_LIMIT = "1GB"
+_CSV = "auto_detect = false, header = false, delim = ',', quote = '\"', escape = '\"', allow_quoted_nulls = false, new_line = '\\n'"
+_LEFTOVER_SECONDS = 24 * 3600
+_BATCH_ROWS = 10_000
+_BLOCK_BYTES = 2**20
+
+
+class Workspace:
+    """`columns` arguments map names to DuckDB types."""
+
+    def __init__(self, duck: "duckdb.DuckDBPyConnection", folder: Path) -> None:
+        self.duck = duck
+        self.folder = folder
+        self._serial = count()
+
+    def scratch(self, suffix: str = ".csv") -> Path:
+        return self.folder / f"{next(self._serial)}{suffix}"
+
+    def run(self, sql: str, *parameters: Any) -> None:
+        self.duck.execute(sql, [_inbound(value) for value in parameters])
+
+    def make(self, table: str, query: str, *parameters: Any) -> None:
+        self.run(f"CREATE OR REPLACE TABLE {table} AS {query}", *parameters)
+
+    def view(self, name: str, query: str) -> None:
+        self.run(f"CREATE OR REPLACE VIEW {name} AS {query}")
+
+    def drop(self, *tables: str) -> None:
+        for table in tables:
+            self.run(f"DROP TABLE IF EXISTS {table}")
+
+    def tuples(self, query: str, *parameters: Any) -> list[tuple[Any, ...]]:
+        self.run(query, *parameters)
+        return self.duck.fetchall()
+
+    def column(self, query: str, *parameters: Any) -> list[Any]:
+        return [_outbound(row[0]) for row in self.tuples(query, *parameters)]
+
+    def scalar(self, query: str, *parameters: Any) -> Any:
+        return next(iter(self.column(query, *parameters)), None)
+
+    def size(self, rows: str) -> int:
+        return int(self.scalar(f"SELECT count(*) FROM {rows}"))
+
+    def rows(self, query: str, *parameters: Any) -> Iterator[Any]:
+        """Rows with their columns as attributes, fetched as they are read."""
+        with self.duck.cursor() as cursor:
+            cursor.execute(query, [_inbound(value) for value in parameters])
+            names = [column[0] for column in cursor.description]
+            while batch := cursor.fetchmany(_BATCH_ROWS):
+                for row in batch:
+                    yield SimpleNamespace(**dict(zip(names, map(_outbound, row), strict=True)))
+
+    def put(self, table: str, columns: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> None:
+        """Make a table from Python's rows."""
+        path = self.scratch()
+        with path.open("w", newline="", encoding="utf-8") as file:
+            csv.writer(file, lineterminator="\n").writerows([_cell(value) for value in row] for row in rows)
+        self._read(table, columns, path)
+
+    def pull(self, table: str, columns: Mapping[str, str], query: str, parameters: Any = None) -> None:
+        """Make a table from a PostgreSQL query."""
+        path = self.scratch()
+        statement = f"COPY ({query}) TO STDOUT (FORMAT csv)"
+        with _postgres() as cursor, cursor.copy(statement, parameters) as copy, path.open("wb") as file:
+            for block in copy:
+                file.write(block)
+        self._read(table, columns, path)
+
+    def push(self, table: str, query: str) -> None:
+        """Add a query's rows to a PostgreSQL table, whose columns have the same names."""
+        names = ", ".join(f'"{name}"' for name in self.column(f"DESCRIBE {query}"))
+        path = self.scratch()
+        self.run(f"COPY ({query}) TO {literal(path)} (FORMAT csv, HEADER false)")
+        statement = f"COPY {table} ({names}) FROM STDIN (FORMAT csv)"
+        with _postgres() as cursor, cursor.copy(statement) as copy, path.open("rb") as file:
+            while block := file.read(_BLOCK_BYTES):
+                copy.write(block)
+        path.unlink()
+
+    @contextmanager
+    def pushed(self, name: str, like: str, query: str) -> Iterator[Any]:
+        """A cursor that sees the query's rows as a temporary table, typed as in the table `like`."""
+        names = ", ".join(f'"{name}"' for name in self.column(f"DESCRIBE {query}"))
+        with connection.cursor() as cursor:
+            cursor.execute(f"CREATE TEMPORARY TABLE {name} AS SELECT {names} FROM {like} WITH NO DATA")
+            self.push(name, query)
+            cursor.execute(f"ANALYZE {name}")
+            yield cursor
+            cursor.execute(f"DROP TABLE {name}")
+
+    def _read(self, table: str, columns: Mapping[str, str], path: Path) -> None:
+        if path.stat().st_size:
+            self.make(table, f"FROM {read_csv(path, columns)}")
+        else:
+            listed = ", ".join(f'"{name}" {kind}' for name, kind in columns.items())
+            self.run(f"CREATE OR REPLACE TABLE {table} ({listed})")
+        path.unlink()
+
+
+@contextmanager
+def workspace() -> Iterator[Workspace]:
+    import duckdb
+
+    with scratch_folder() as folder:
+        config: dict[str, Any] = {
+            "memory_limit": MEMORY_LIMIT,
+            "temp_directory": str(folder),
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+        }
+        with duckdb.connect(config=config) as duck:
+            duck.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+            try:
+                yield Workspace(duck, folder)
+            except duckdb.InterruptException as error:
+                raise KeyboardInterrupt from error
+            except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
+                raise OSError(
+                    f"The bulk work ran out of disk or memory, and stored nothing: {error}"
+                ) from error
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """In the data folder, since the system's temporary one may be held in memory."""
+    root = settings.HOME / "scratch"
+    root.mkdir(parents=True, exist_ok=True)
+    for leftover in root.iterdir():
+        # What a killed process left behind.
+        with suppress(FileNotFoundError):
+            if leftover.stat().st_mtime < time.time() - _LEFTOVER_SECONDS:
+                shutil.rmtree(leftover, ignore_errors=True)
+    with tempfile.TemporaryDirectory(dir=root) as folder:
+        yield Path(folder)
+
+
+def literal(value: object) -> str:
+    """A string literal, for the places where DuckDB takes no parameter."""
+    return "'" + str(value).replace("'", "''") + "'"
+
+
+def struct(columns: Mapping[str, str]) -> str:
+    return "{" + ", ".join(f"{literal(name)}: {literal(kind)}" for name, kind in columns.items()) + "}"
+
+
+def read_csv(path: Path, columns: Mapping[str, str], *, ragged: bool = False) -> str:
+    """The table function that reads a file which this program wrote. Ragged rows may end early."""
+    padding = ", null_padding = true, parallel = false" if ragged else ""
+    # DuckDB allocates its whole buffer, which for a small file takes longer than reading it.
+    buffer = min(max(path.stat().st_size * 2, 2**16), 2**23)
+    return f"read_csv({literal(path)}, columns = {struct(columns)}, buffer_size = {buffer}, {_CSV}{padding})"
+
+
+@contextmanager
+def _postgres() -> Iterator[Any]:
+    # Django does not translate the errors of `COPY` by itself.
+    with connection.cursor() as cursor, connection.wrap_database_errors:
+        yield cursor
+
+
+def _inbound(value: Any) -> Any:
+    if isinstance(value, datetime) and value.tzinfo:
+        return value.astimezone(UTC).replace(tzinfo=None)
+    return value
+
+
+def _outbound(value: Any) -> Any:
+    return value.replace(tzinfo=UTC) if type(value) is datetime else value
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, Decimal):
+        return format(value, "f")
+    if isinstance(value, timedelta):
+        return f"{value // timedelta.resolution} microseconds"
+    return _inbound(value)

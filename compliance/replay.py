@@ -1,0 +1,79 @@
+"""The order book and the trades around an instant, step by step."""
+
+from collections import deque
+from datetime import datetime
+from heapq import merge
+from typing import Any
+
+from common.templatetags.figures import number, precise
+from common.workspace import workspace
+from market import books
+from market.models import Instrument, Trade
+from rulebook.book import Book
+from rulebook.orders import Cause, OrderEvent
+from rulebook.periods import day_period, trading_date
+from rulebook.terms import Side
+
+STEPS_EACH_WAY = 150
+LEVELS = 6
+
+
+def replay(instrument: Instrument, at: datetime) -> dict[str, Any]:
+    """`start` is the first step at or after the instant."""
+    zone = instrument.product.zone
+    day = trading_date(at, zone)
+    whole = day_period(day, zone)
+    tape = Trade.objects.filter(instrument=instrument, time__gte=whole.starts_at, time__lt=whole.ends_at)
+    tape = tape.in_tape_order().prefetch_related("buyer", "seller")
+    trades = [
+        *reversed(tape.filter(time__lt=at).reverse()[:STEPS_EACH_WAY]),
+        *tape.filter(time__gte=at)[:STEPS_EACH_WAY],
+    ]
+
+    book, has_book = Book(), False
+    earlier: deque[OrderEvent | Trade] = deque()
+    later: list[OrderEvent | Trade] = []
+    with workspace() as space:
+        for record in merge(books.history(space, instrument.pk, day), trades, key=_time):
+            has_book |= isinstance(record, OrderEvent)
+            if _time(record) >= at:
+                later.append(record)
+                if len(later) == STEPS_EACH_WAY:
+                    break
+                continue
+            earlier.append(record)
+            if len(earlier) > STEPS_EACH_WAY and isinstance(passed := earlier.popleft(), OrderEvent):
+                book.apply(passed)
+    steps = [_step(record, book, instrument) for record in (*earlier, *later)]
+    return {"has_book": has_book, "start": max(min(len(earlier), len(steps) - 1), 0), "steps": steps}
+
+
+def _time(record: OrderEvent | Trade) -> datetime:
+    return record.at if isinstance(record, OrderEvent) else record.time
+
+
+def _step(record: OrderEvent | Trade, book: Book, instrument: Instrument) -> dict[str, Any]:
+    places = instrument.product.places
+    if isinstance(record, OrderEvent):
+        book.apply(record)
+        terms = [record.action, record.type, record.side, record.quantity and f"{record.quantity:,}"]
+        price = "" if record.price is None else f" at {number(record.price, places)}"
+        cause = "" if record.cause is Cause.PARTICIPANT else f" ({record.cause})"
+        text = f"{record.participant} {record.order_id}: {' '.join(str(term) for term in terms if term)}{price}{cause}"
+    else:
+        parties = (
+            f", {record.buyer or 'unknown'} buys from {record.seller or 'unknown'}"
+            if record.buyer or record.seller
+            else ""
+        )
+        flag = ", out of range" if record.flagged else ""
+        text = f"Trade {record}: {record.quantity:,} at {number(record.price, places)}{parties}{flag}"
+    return {
+        "time": precise(_time(record), instrument.product.zone).split(" ", 1)[1],
+        "is_trade": isinstance(record, Trade),
+        "text": text,
+        **{
+            f"{side}": [[number(price, places), number(size)] for price, size in book.depth(side, LEVELS)]
+            for side in Side
+        },
+    }

@@ -1,0 +1,1 @@
+"""The pages, exports and API routes that gather from several apps."""

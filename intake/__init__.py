@@ -1,0 +1,1 @@
+"""Taking data in: file, typed rows, store, screen. One reader serves every kind and every door."""

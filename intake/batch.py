@@ -1,0 +1,146 @@
+"""A file's typed rows, on their way into the store."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Any
+
+from common.workspace import Workspace, literal
+from intake.matching import Matching
+from intake.options import Options, Repeats
+from intake.problems import BadRows, Problem
+from intake.reading.table import Table
+from market.models import Load
+from rulebook.periods import Period
+
+
+@dataclass
+class Footprint:
+    """What a load touched, so that whatever depends on it can be worked out again."""
+
+    products: dict[int, Period] = field(default_factory=dict)
+    # The instruments to screen again, where the kind can be more exact than whole products.
+    instruments: dict[int, Period] | None = None
+    # By product and day, the number of rows and the newest time, for the coverage page.
+    feed_days: dict[tuple[int, date], tuple[int, datetime]] = field(default_factory=dict)
+
+    def touch(self, product_id: int, period: Period) -> None:
+        self.products[product_id] = period.hull(self.products.get(product_id, period))
+
+    def arrived(self, product_id: int, day: date, last_at: datetime, rows: int = 1) -> None:
+        earlier_rows, earlier_at = self.feed_days.get((product_id, day), (0, last_at))
+        self.feed_days[product_id, day] = earlier_rows + rows, max(earlier_at, last_at)
+
+    def stored(self) -> dict[str, Any]:
+        return {
+            "products": [
+                [pk, p.starts_at.isoformat(), p.ends_at.isoformat()] for pk, p in self.products.items()
+            ],
+            "feed_days": [
+                [pk, day.isoformat(), rows, at.isoformat()]
+                for (pk, day), (rows, at) in self.feed_days.items()
+            ],
+        }
+
+    @classmethod
+    def of(cls, load: Load) -> "Footprint":
+        at = datetime.fromisoformat
+        return cls(
+            products={pk: Period(at(start), at(end)) for pk, start, end in load.footprint["products"]},
+            feed_days={
+                (pk, date.fromisoformat(day)): (n, at(last))
+                for pk, day, n, last in load.footprint["feed_days"]
+            },
+        )
+
+
+@dataclass
+class Batch:
+    """The workspace's table `rows` has the kind's columns, the ids of their codes, and `row_number`.
+
+    Where the kind has a `time`, it also has `trading_date` and `sequence`.
+    """
+
+    space: Workspace
+    table: Table
+    matching: Matching
+    options: Options
+    load: Load
+    now: datetime
+    # Whether this very file has been loaded before.
+    is_known_file: bool = False
+    count: int = 0
+    notes: list[str] = field(default_factory=list)
+    footprint: Footprint = field(default_factory=Footprint)
+    _listed: list[tuple[int, str, str, str]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.space.run(
+            "CREATE TABLE problems (row_number BIGINT, name VARCHAR, value VARCHAR, cause VARCHAR)"
+        )
+
+    @property
+    def replaces(self) -> bool:
+        return self.options.repeats == Repeats.REPLACE
+
+    def rows(self) -> Iterator[Any]:
+        return self.space.rows("FROM rows ORDER BY row_number")
+
+    def refuse(self, row: Any, column: str, cause: str, value: object = None) -> None:
+        shown = getattr(row, column, None) if value is None else value
+        self._listed.append((row.row_number, column, "" if shown is None else str(shown), cause))
+
+    def refuse_where(
+        self, condition: str, column: str, cause: str, *, rows: str = "rows", value: str = ""
+    ) -> None:
+        shown = value or f'"{column}"'
+        self.refuse_found(
+            f"SELECT row_number, {literal(column)}, {shown}, {literal(cause)} FROM {rows} WHERE {condition}"
+        )
+
+    def refuse_found(self, *queries: str) -> None:
+        """Each query gives a row number, our column's name, the value and the cause."""
+        if queries:
+            self.space.run(f"INSERT INTO problems {' UNION ALL '.join(queries)}")
+
+    def stop_if_refused(self) -> None:
+        if self._listed:
+            columns = {"row_number": "BIGINT", **dict.fromkeys(["name", "value", "cause"], "VARCHAR")}
+            self.space.put("listed", columns, self._listed)
+            self.refuse_found("FROM listed")
+        if self.space.size("problems"):
+            raise BadRows(self._problems())
+
+    def note_where(self, condition: str, what: str, *, rows: str) -> None:
+        [(count, first)] = self.space.tuples(
+            f"SELECT count(*), min(row_number) FROM {rows} WHERE {condition}"
+        )
+        if count:
+            line = next(line for number, line in enumerate(self.table.lines(), 1) if number == first)
+            self.notes.append(f"{what}: {count:,}, the first in line {line}.")
+
+    def record_arrival(self, rows: str) -> dict[int, Period]:
+        """Like `record_periods`, and count the rows for the coverage page."""
+        days = f"SELECT product_id, trading_date, max(time) AS last_at, count(*) AS size FROM {rows} GROUP BY ALL"
+        for day in self.space.rows(days):
+            self.footprint.arrived(day.product_id, day.trading_date, day.last_at, day.size)
+        return self.record_periods(rows)
+
+    def record_periods(self, rows: str) -> dict[int, Period]:
+        """Put the span of rows that have a `time` into the footprint. Returns each instrument's."""
+        periods = {}
+        spans = f"SELECT product_id, instrument_id, min(time) AS first_at, max(time) AS last_at FROM {rows} GROUP BY ALL"
+        for span in self.space.rows(spans):
+            periods[span.instrument_id] = period = Period.through(span.first_at, span.last_at)
+            self.footprint.touch(span.product_id, period)
+        return periods
+
+    def _problems(self) -> Iterable[Problem]:
+        theirs = {name: self.table.header[position] for name, position in self.matching.positions.items()}
+        lines = enumerate(self.table.lines(), 1)
+        number = line = 0
+        for found in self.space.rows("SELECT DISTINCT * FROM problems ORDER BY row_number, name"):
+            while number < found.row_number:
+                number, line = next(lines, (found.row_number, line))
+            value = (found.value or "").replace("\0", "")[:200]
+            yield Problem(line, theirs.get(found.name, found.name), value, found.cause)

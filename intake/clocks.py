@@ -1,0 +1,109 @@
+"""Putting a file's times on the right clock, and finding their trading days.
+
+Clocks change on quarter hours, so each zone is asked once for each quarter hour in the file.
+"""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta, tzinfo
+from enum import IntEnum
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from django.conf import settings
+
+from common import spelling
+from common.workspace import literal
+from intake.batch import Batch
+from intake.columns import Instant
+from market.models import Product
+from rulebook.periods import BEGINNING, trading_date
+
+QUARTER = timedelta(minutes=15)
+# Where two files meet in one timestamp, the one that ends there goes before the one that begins there.
+_SEAM = 2**40
+
+
+class Written(IntEnum):
+    WITH_OFFSET = 0
+    ON_LOCAL_CLOCK = 1
+    AS_DATE = 2
+
+
+def make_rows(batch: Batch, instants: Sequence[Instant]) -> None:
+    """Makes `rows` from `unzoned`, with every instant in UTC."""
+    space = batch.space
+    zone, zones = _zone_of_row(batch)
+    values, joins, hidden = [], [], ["zone_name"]
+    for column in instants:
+        name = column.name
+        quarter = f"epoch_us({name}__at) // {QUARTER // timedelta.resolution}"
+        found = space.tuples(
+            f"SELECT DISTINCT {quarter}, {name}__written FROM raw WHERE {name}__at IS NOT NULL"
+        )
+        space.put(
+            f"{name}__clock",
+            {"zone_name": "VARCHAR", "quarter": "BIGINT", "written": "TINYINT"}
+            | {"shift": "INTERVAL", "trading_date": "DATE", "cause": "VARCHAR"},
+            _readings(
+                zones, found, spelling.zone(batch.options.timezone) if batch.options.timezone else None
+            ),
+        )
+        clock = f"{name}__clock"
+        join = f"JOIN {clock} ON {clock}.zone_name = u.zone_name AND {clock}.quarter = {quarter} AND {clock}.written = {name}__written"
+        if space.size(f"{clock} WHERE cause IS NOT NULL"):
+            batch.refuse_found(
+                f"SELECT row_number, {literal(name)}, {name}__at, cause "
+                f"FROM (SELECT *, {zone} AS zone_name FROM unzoned) u {join} WHERE cause IS NOT NULL"
+            )
+        values.append(f'{name}__at + {clock}.shift AS "{name}"')
+        joins.append(f"LEFT {join}")
+        hidden += [f"{name}__at", f"{name}__written"]
+        if name == "time":
+            [(first, last)] = space.tuples("SELECT min(time__at), max(time__at) FROM raw")
+            seam = f"(time__at = {literal(first or BEGINNING)}::TIMESTAMP)::BIGINT - (time__at = {literal(last or BEGINNING)}::TIMESTAMP)::BIGINT"
+            values += ["time__clock.trading_date", f"row_number + {_SEAM} * ({seam}) AS sequence"]
+    space.make(
+        "rows",
+        f"""SELECT {", ".join([f"u.* EXCLUDE ({', '.join(hidden)})", *values])}
+            FROM (SELECT *, {zone} AS zone_name FROM unzoned) u {" ".join(joins)}""",
+    )
+
+
+def _zone_of_row(batch: Batch) -> tuple[str, set[str]]:
+    """SQL for the name of a row's zone, and the names that it can give."""
+    default = settings.TIME_ZONE
+    if "timezone" in batch.space.column("DESCRIBE unzoned"):
+        return f"coalesce(timezone, {literal(default)})", {
+            default,
+            *batch.space.column("SELECT timezone FROM unzoned"),
+        } - {None}
+    elsewhere: dict[str, list[str]] = {}
+    for pk, name in Product.objects.exclude(timezone=default).values_list("pk", "timezone"):
+        elsewhere.setdefault(name, []).append(str(pk))
+    cases = " ".join(
+        f"WHEN product_id IN ({', '.join(ids)}) THEN {literal(name)}" for name, ids in elsewhere.items()
+    )
+    return f"CASE {cases} ELSE {literal(default)} END" if cases else literal(default), {default, *elsewhere}
+
+
+def _readings(
+    zones: set[str], quarters: list[tuple[int, int]], stated: tzinfo | None
+) -> Iterator[tuple[Any, ...]]:
+    for name in zones:
+        zone = ZoneInfo(name)
+        for quarter, written in quarters:
+            shown = BEGINNING + quarter * QUARTER
+            try:
+                at = _instant(shown, Written(written), zone, stated)
+            except spelling.Unreadable as error:
+                yield name, quarter, written, None, None, error.explained
+            else:
+                yield name, quarter, written, at - shown, trading_date(at, zone), None
+
+
+def _instant(shown: datetime, written: Written, zone: tzinfo, stated: tzinfo | None) -> datetime:
+    if written is Written.WITH_OFFSET:
+        return shown
+    if written is Written.AS_DATE:
+        return spelling.in_zone(shown.date(), zone)
+    return spelling.in_zone(shown.replace(tzinfo=None), stated or zone)

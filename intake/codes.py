@@ -1,0 +1,111 @@
+"""Finding the participants, products and instruments that a file names, in any case and spacing."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from django.db.models import Model
+from django.db.models.functions import Upper
+
+from accounts import audit
+from accounts.models import Participant
+from common.spelling import tidy
+from intake.batch import Batch
+from intake.columns import Code, Column
+from market.models import Instrument, Product
+
+_MODELS: dict[str, Any] = {"participant": Participant, "product": Product, "instrument": Instrument}
+_UNKNOWN = {
+    "participant": "is not a known participant; load the participants first, or give --add-participants",
+    "product": "is not a known product; load the products first",
+    "instrument": "is not a known instrument; load the instruments first, or give --set product=CODE",
+}
+
+
+def code_key(code: str) -> str:
+    return tidy(code).upper()
+
+
+def by_code(model: type[Model], codes: Sequence[str] | set[str]) -> dict[str, Any]:
+    """By `code_key`."""
+    keys = {variant for code in codes for variant in (code_key(code), code)}
+    named = model._default_manager.annotate(upper_code=Upper("code"))
+    found = named.filter(upper_code__in=keys) | named.filter(code__in=keys)
+    return {code_key(record.code): record for record in found.order_by()}  # type: ignore[attr-defined]
+
+
+def resolve(batch: Batch, columns: Sequence[Code]) -> None:
+    """Gives each column's lookup table `id`, and `product_id` where it has one. Creates what may be created."""
+    space = batch.space
+    for column in sorted(columns, key=lambda column: column.of != "product"):
+        table = f"{column.name}__texts"
+        named = set(space.column(f"SELECT value FROM {table} WHERE value IS NOT NULL"))
+        known = by_code(_MODELS[column.of], named)
+        if column.of == "participant" and batch.options.add_participants:
+            known |= _add_participants(
+                batch, {code_key(code): code for code in sorted(named) if code_key(code) not in known}
+            )
+        if column.name == "instrument" and batch.matching.gives("product"):
+            known |= _add_instruments(batch, known)
+        records = ((code, known.get(code_key(code))) for code in named)
+        space.put(
+            "found",
+            {"value": "VARCHAR", "id": "BIGINT", "product_id": "BIGINT"},
+            ((code, record.pk, getattr(record, "product_id", None)) for code, record in records if record),
+        )
+        space.make(
+            table,
+            f"""SELECT text, value, id, product_id, coalesce(cause, CASE WHEN value IS NOT NULL AND id IS NULL THEN ? END) AS cause
+                FROM {table} LEFT JOIN found USING (value)""",
+            _UNKNOWN[column.of],
+        )
+
+
+def id_columns(columns: Sequence[Column], given: Sequence[Column]) -> list[str]:
+    """Every row gets a `product_id`: its instrument's, else its product's, else none."""
+    codes = [column for column in columns if isinstance(column, Code)]
+    ids = [
+        f"{f'{column.name}__texts.id' if column in given else 'NULL::BIGINT'} AS {column.name}_id"
+        for column in codes
+        if column.name != "product"
+    ]
+    sources = {"instrument": "instrument__texts.product_id", "product": "product__texts.id"}
+    present = [
+        source
+        for name, source in sources.items()
+        if any(code.name == name and code in given for code in codes)
+    ]
+    return [*ids, f"coalesce({', '.join([*present, 'NULL::BIGINT'])}) AS product_id"]
+
+
+def _add_participants(batch: Batch, unknown: dict[str, str]) -> dict[str, Participant]:
+    added = {key: Participant(code=code) for key, code in unknown.items()}
+    if added:
+        Participant.objects.bulk_create(added.values())
+        audit.record(
+            batch.load.loaded_by, "participants.added", batch.load, batch.now, after=list(unknown.values())
+        )
+        batch.notes.append(f"Participants added, as clearing for themselves: {len(added):,}.")
+    return added
+
+
+def _add_instruments(batch: Batch, known: dict[str, Instrument]) -> dict[str, Instrument]:
+    pairs = batch.space.rows(
+        """SELECT i.value AS instrument, p.id AS product_id, min(row_number) AS row_number
+           FROM numbered_raw JOIN instrument__texts i ON instrument = i.text JOIN product__texts p ON product = p.text
+           WHERE i.value IS NOT NULL AND p.id IS NOT NULL GROUP BY ALL ORDER BY row_number"""
+    )
+    added: dict[str, Instrument] = {}
+    for pair in pairs:
+        key = code_key(pair.instrument)
+        found = known.get(key) or added.get(key)
+        if found is None:
+            terms = batch.table.instrument_terms.get(key, {})
+            added[key] = Instrument(
+                code=pair.instrument, product_id=pair.product_id, load=batch.load, **terms
+            )
+        elif found.product_id != pair.product_id:
+            batch.refuse(pair, "instrument", f"belongs to another product, {found.product}")
+    if added:
+        Instrument.objects.bulk_create(added.values(), batch_size=5000)
+        batch.notes.append(f"Instruments added: {len(added):,}.")
+    return added

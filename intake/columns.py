@@ -1,0 +1,185 @@
+"""The columns that a kind of file has, and how their text is read."""
+
+import re
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from decimal import Decimal
+from enum import StrEnum
+from typing import Any, ClassVar
+
+from common import spelling
+from common.fields import CODE_LENGTH
+from common.forms import within_limits
+from common.spelling import DateOrder, DecimalMark, Unreadable
+from common.workspace import PRICE
+from intake.synonyms import VALUES
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """How one column of one file is written, as far as that is known."""
+
+    mark: DecimalMark | None = None
+    date_order: DateOrder | None = None
+    comma_separated: bool = False
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    _: KW_ONLY
+    required: bool = False
+    may_be_empty: bool = False
+    default: Any = None
+    also: tuple[str, ...] = ()
+
+    sql_type: ClassVar[str] = "VARCHAR"
+
+    @property
+    def needs_value(self) -> bool:
+        return self.required and not self.may_be_empty
+
+    def read(self, text: str, conventions: Conventions) -> Any:
+        """Called once for each distinct text. Raises `Unreadable`."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Id(Column):
+    """Mostly distinct, so it is checked in SQL and never passes through Python."""
+
+
+@dataclass(frozen=True)
+class Instant(Column):
+    """With `or_date`, a bare date means the start of that day."""
+
+    or_date: bool = False
+
+
+@dataclass(frozen=True)
+class Text(Column):
+    longest: int = CODE_LENGTH
+    parse: Callable[[str], str] = spelling.tidy
+
+    def read(self, text: str, conventions: Conventions) -> str:
+        if len(text) > self.longest:
+            raise Unreadable(f"is longer than {self.longest} characters")
+        if re.search(r"[\x00-\x08\x0e-\x1f]", text):
+            raise Unreadable("has a control character")
+        return self.parse(text)
+
+
+@dataclass(frozen=True)
+class Code(Text):
+    """Names a participant, product or instrument. Its id is put beside it, as `<name>_id`."""
+
+    of: str = ""
+
+
+@dataclass(frozen=True)
+class Number(Column):
+    positive: bool = False
+    minimum: int | None = None
+    maximum: int | None = None
+    # What `10%` means here: 10, 0.1, or a mistake.
+    percent_divisor: int | None = None
+
+    sql_type: ClassVar[str] = PRICE
+    whole: ClassVar[bool] = False
+
+    def read(self, text: str, conventions: Conventions) -> Decimal:
+        mark = conventions.mark
+        if mark is None and conventions.comma_separated and "," not in text and not self.whole:
+            mark = DecimalMark.POINT
+        value = spelling.number(text, mark)
+        if spelling.percent_signed(text):
+            if self.percent_divisor is None:
+                raise Unreadable("is a percentage, where an amount is wanted")
+            value /= self.percent_divisor
+        if self.maximum is not None and value > self.maximum:
+            hint = "; write a percentage with its % sign" if self.percent_divisor == 100 else ""
+            raise Unreadable(f"is above {self.maximum}{hint}")
+        return within_limits(value, minimum=self.minimum, positive=self.positive, whole=self.whole)
+
+
+@dataclass(frozen=True)
+class Whole(Number):
+    minimum: int | None = 0
+
+    sql_type: ClassVar[str] = "INTEGER"
+    whole: ClassVar[bool] = True
+
+
+@dataclass(frozen=True)
+class Day(Column):
+    sql_type: ClassVar[str] = "DATE"
+
+    def read(self, text: str, conventions: Conventions) -> Any:
+        return spelling.day(text, conventions.date_order)
+
+
+@dataclass(frozen=True)
+class Clock(Column):
+    sql_type: ClassVar[str] = "TIME"
+
+    def read(self, text: str, conventions: Conventions) -> Any:
+        return spelling.clock(text)
+
+
+@dataclass(frozen=True)
+class Flag(Column):
+    sql_type: ClassVar[str] = "BOOLEAN"
+
+    def read(self, text: str, conventions: Conventions) -> bool:
+        word = spelling.key(text)
+        if word not in VALUES["true"] | VALUES["false"]:
+            raise Unreadable("is neither true nor false")
+        return word in VALUES["true"]
+
+
+@dataclass(frozen=True)
+class Choice(Column):
+    of: type[StrEnum] = StrEnum
+
+    def read(self, text: str, conventions: Conventions) -> str:
+        word = spelling.key(text)
+        for member in self.of:
+            if word == spelling.key(member.value) or word in VALUES.get(member.value, ()):
+                return member.value
+        raise Unreadable(f"is not one of: {', '.join(self.of)}")
+
+
+def percent(name: str, **options: Any) -> Number:
+    return Number(name, percent_divisor=1, **options)
+
+
+def fraction(name: str, **options: Any) -> Number:
+    return Number(name, percent_divisor=100, **options)
+
+
+def participant(name: str = "participant", **options: Any) -> Code:
+    return Code(name, of="participant", **options)
+
+
+def instrument(name: str = "instrument", **options: Any) -> Code:
+    return Code(name, of="instrument", **options)
+
+
+def currency(name: str = "currency") -> Text:
+    return Text(name, required=True, parse=_currency)
+
+
+def _currency(text: str) -> str:
+    if not re.fullmatch("[A-Za-z]{3}", text):
+        raise Unreadable("is not a three-letter currency code")
+    return text.upper()
+
+
+TIME = Instant("time", required=True)
+DATE = Day("date", required=True)
+VALID_FROM = Instant("valid_from", required=True, or_date=True)
+PRODUCT = Code("product", of="product", required=True)
+INSTRUMENT = instrument(required=True)
+PARTICIPANT = participant(required=True)
+# With it, unknown instruments are created under that product.
+OWNING_PRODUCT = Code("product", of="product")

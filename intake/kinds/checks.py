@@ -1,0 +1,226 @@
+"""What the checks of the other trading rules need besides trades and orders."""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC, date, datetime
+from typing import Any
+
+from compliance import models
+from intake.batch import Batch, Footprint
+from intake.codes import code_key
+from intake.columns import (
+    DATE,
+    INSTRUMENT,
+    OWNING_PRODUCT,
+    PARTICIPANT,
+    PRODUCT,
+    TIME,
+    VALID_FROM,
+    Choice,
+    Clock,
+    Column,
+    Flag,
+    Id,
+    Instant,
+    Number,
+    Text,
+    Whole,
+    instrument,
+    participant,
+    percent,
+)
+from intake.kinds.base import ALWAYS, Records, from_valid_from
+from intake.kinds.otr import VALID_UNTIL, ends_after_start
+from market.models import Product
+from rulebook.checks.improve import Method, Parties
+from rulebook.checks.records import State
+from rulebook.checks.rfq import Procedure, Step
+from rulebook.checks.volatility import Scope
+from rulebook.periods import Period, day_period, trading_date
+from rulebook.terms import Account, Side
+
+
+class Happenings(Records):
+    """Records that belong to a product's trading day, by the column `dated_by`."""
+
+    dated_by = "time"
+
+    def stored(self, batch: Batch, rows: list[Any]) -> None:
+        products = Product.objects.in_bulk({row.product_id for row in rows})
+        for row in rows:
+            zone, when = products[row.product_id].zone, getattr(row, self.dated_by)
+            at = when if isinstance(when, datetime) else day_period(when, zone).starts_at
+            batch.footprint.touch(row.product_id, Period.through(at, at))
+            batch.footprint.arrived(row.product_id, trading_date(at, zone), at)
+
+
+class OffBook(Happenings):
+    dated_by = "entered_at"
+
+
+class Positions(Happenings):
+    dated_by = "date"
+
+
+class Authorisations(Records):
+    def stored(self, batch: Batch, rows: list[Any]) -> None:
+        for product_id in Product.objects.values_list("pk", flat=True) if rows else ():
+            batch.footprint.touch(product_id, ALWAYS)
+
+
+def _one_corridor(row: Any) -> Iterator[tuple[str, str]]:
+    if row.corridor and row.corridor_percent:
+        yield "corridor_percent", "is given as well as corridor; give one of them"
+
+
+def _complete_message(row: Any) -> Iterator[tuple[str, str]]:
+    if row.action in (Step.REQUEST, Step.ORDER) and not row.responder:
+        yield "responder", f"is empty, and a {row.action} needs it"
+    if row.action == Step.REQUEST and not row.procedure:
+        yield "procedure", "is empty, and a request needs it"
+
+
+def _in_sequence(row: Any) -> Iterator[tuple[str, str]]:
+    if row.entered_at < row.agreed_at:
+        yield "entered_at", "is before agreed_at"
+    if row.confirmed_at and row.confirmed_at < row.entered_at:
+        yield "confirmed_at", "is before entered_at"
+
+
+def _interest(role: str) -> Sequence[Column]:
+    return (
+        participant(f"{role}_participant", required=True),
+        Id(f"{role}_order", required=True),
+        Number(f"{role}_price", required=True),
+        Whole(f"{role}_quantity", required=True, positive=True),
+        Text(f"{role}_trader", required=True),
+        Text(f"{role}_owner", required=True, parse=code_key),
+    )
+
+
+_SIZES = (Whole("long", required=True), Whole("short", required=True))
+
+PARAMETERS = Records(
+    "check-parameters",
+    models.CheckParameters,
+    (
+        PRODUCT,
+        VALID_FROM,
+        Number("corridor", positive=True),
+        percent("corridor_percent", positive=True),
+        Number("corridor_seconds", positive=True, maximum=86_400),
+        Choice("interruption_scope", of=Scope),
+        Flag("improve_admitted"),
+        Whole("improve_min_volume"),
+        Choice("improve_participants", of=Parties),
+        Number("improve_waiting_ms", minimum=0),
+        percent("improve_participation_percent", minimum=0, maximum=100),
+        percent("improve_cap_percent", minimum=0, maximum=100),
+        Choice("allocation", of=Method),
+        Number("protection_ms", minimum=0),
+        Clock("off_book_opens"),
+        Clock("off_book_closes"),
+        Whole("settlement_days"),
+    ),
+    key=("product_id", "valid_from"),
+    period=from_valid_from,
+    check=_one_corridor,
+)
+AUTHORISATIONS = Authorisations(
+    "authorisations",
+    models.Authorisation,
+    (PARTICIPANT, Text("agent", required=True, parse=code_key), VALID_FROM, VALID_UNTIL),
+    key=("participant_id", "agent", "valid_from"),
+    check=ends_after_start,
+    fills_in=True,
+)
+RECORDS = [
+    Happenings(
+        "phases",
+        models.PhaseChange,
+        (TIME, INSTRUMENT, Choice("phase", of=State, required=True), Number("price"), OWNING_PRODUCT),
+        key=("instrument_id", "time", "phase"),
+    ),
+    Happenings(
+        "improve",
+        models.ImproveRequest,
+        (
+            Id("request_id", required=True),
+            TIME,
+            INSTRUMENT,
+            Choice("ensured_side", of=Side, required=True),
+            Flag("client", required=True),
+            *_interest("ensured"),
+            *_interest("basic"),
+            Number("max_deviation", minimum=0),
+        ),
+        key=("instrument_id", "time", "request_id"),
+    ),
+    Happenings(
+        "leg-prices",
+        models.LegPrice,
+        (
+            Id("trade_id", required=True),
+            TIME,
+            INSTRUMENT,
+            instrument("leg", required=True),
+            Number("price", required=True),
+        ),
+        key=("instrument_id", "time", "trade_id", "leg_id"),
+    ),
+    OffBook(
+        "off-book",
+        models.OffBookParty,
+        (
+            Id("trade_id", required=True),
+            INSTRUMENT,
+            PARTICIPANT,
+            Choice("side", of=Side, required=True),
+            Instant("agreed_at", required=True),
+            Instant("entered_at", required=True),
+            Text("entered_by", parse=code_key),
+            Instant("confirmed_at"),
+            Text("confirmed_by", parse=code_key),
+            OWNING_PRODUCT,
+        ),
+        key=("trade_id", "instrument_id", "agreed_at", "participant_id", "side"),
+        check=_in_sequence,
+        fills_in=True,
+    ),
+    Happenings(
+        "rfq",
+        models.RfqMessage,
+        (
+            Id("request_id", required=True),
+            TIME,
+            INSTRUMENT,
+            PARTICIPANT,
+            Choice("action", of=Step, required=True),
+            participant("responder"),
+            Choice("procedure", of=Procedure),
+            Id("trade_id"),
+        ),
+        key=("request_id", "time", "participant_id", "action", "responder_id"),
+        check=_complete_message,
+    ),
+    Happenings(
+        "transfers",
+        models.Transfer,
+        (
+            Id("transfer_id", required=True),
+            TIME,
+            INSTRUMENT,
+            participant("from_participant", required=True),
+            Choice("from_account", of=Account, required=True),
+            participant("to_participant", required=True),
+            Choice("to_account", of=Account, required=True),
+            *_SIZES,
+        ),
+        key=("instrument_id", "time", "transfer_id"),
+    ),
+    Positions(
+        "positions",
+        models.ReportedPosition,
+        (DATE, PARTICIPANT, INSTRUMENT, Choice("account", of=Account, required=True), *_SIZES),
+        key=("date", "instrument_id", "participant_id", "account"),
+    ),
+]

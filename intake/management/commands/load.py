@@ -1,0 +1,136 @@
+import sys
+from argparse import ArgumentParser
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from django.conf import settings
+from django.utils import timezone
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.prompt import Prompt
+
+from common.commands import Command as BaseCommand
+from common.errors import Refusal
+from common.spelling import DateOrder, DecimalMark, key
+from intake import kinds, pipeline, services
+from intake.options import Format, Options, Repeats, pairs
+from intake.problems import SHOWN, RepeatedRows
+from market.models import Load
+
+
+class Command(BaseCommand):
+    help = f"Load a folder, or files of one kind: {', '.join(kinds.KINDS)}."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        add = parser.add_argument
+        add("what", metavar="FOLDER|KIND", help="a file alone will do where its kind can be recognised")
+        add("files", nargs="*", metavar="FILE")
+        add(
+            "--map",
+            action="append",
+            default=[],
+            metavar="OURS=THEIRS",
+            help="read a column under another name",
+        )
+        add("--set", action="append", default=[], metavar="COLUMN=VALUE", help="give every row a value")
+        add("--timezone", default="", metavar="ZONE", help="of times that have none (default: the product's)")
+        add("--add-participants", action="store_true", help="create unknown participants, self-clearing")
+        add("--format", default="", choices=list(map(str, Format)))
+        add("--decimal", default="", choices=list(map(str, DecimalMark)), help="settles 1.000")
+        add("--date-order", default="", choices=list(map(str, DateOrder)), help="settles 03/04/2019")
+        add("--encoding", default="", help="of a text file that is neither Unicode nor Windows-1252")
+        add("--sheet", default="", help="of a workbook with several")
+        repeats = parser.add_mutually_exclusive_group()
+        choice: dict[str, Any] = {"dest": "repeats", "action": "store_const", "default": ""}
+        repeats.add_argument(
+            "--append", const="append", help="repeated rows with no id are further rows", **choice
+        )
+        repeats.add_argument(
+            "--replace", const="replace", help="these rows take the place of stored ones", **choice
+        )
+
+    def handle(self, *args: str, what: str, files: list[str], **given: Any) -> None:
+        given |= {"mapping": pairs(given["map"], "map"), "constants": pairs(given["set"], "set")}
+        options = Options(**{field.name: given[field.name] for field in fields(Options)})
+        work = self._work(what, files)
+        columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
+        self.console = Console(stderr=True)
+        self.bar = Progress(*columns, console=self.console, transient=True, redirect_stdout=False)
+        self.task = self.bar.add_task("", total=len(work) * (len(pipeline.STAGES) - 1) + 1)
+        try:
+            for kind, path in work:
+                self._report(self._load(kind, path, options))
+        finally:
+            # The files before a refused one are in, so what follows from them is due all the same.
+            if not isinstance(sys.exception(), KeyboardInterrupt | OSError):
+                self._show(pipeline.STAGES[-1])
+                pipeline.catch_up(timezone.now())
+            self._hide()
+
+    def _work(self, what: str, files: list[str]) -> list[tuple[str, Path]]:
+        if not files and Path(what).is_dir():
+            return self._folder(Path(what))
+        if not files and not Path(what).exists():
+            is_kind = key(what) in map(key, kinds.KINDS)
+            raise Refusal(
+                f"Name the file: tapewatch load {what} FILE"
+                if is_kind
+                else f"{what}: no such file or folder."
+            )
+        kind = kinds.named(what).name if files else ""
+        if missing := [name for name in files or [what] if not Path(name).is_file()]:
+            raise Refusal(f"{missing[0]}: no such file.")
+        return [(kind, Path(name)) for name in files or [what]]
+
+    def _folder(self, folder: Path) -> list[tuple[str, Path]]:
+        files = {path: kinds.by_file_name(path.name) for path in sorted(folder.iterdir()) if path.is_file()}
+        work = [(kind.name, path) for kind in kinds.KINDS.values() for path in files if files[path] is kind]
+        if not work:
+            raise Refusal(f"{folder}: no file is named after a kind, such as trades.csv.")
+        if others := [path.name for path, kind in files.items() if kind is None]:
+            self.stderr.write(f"Not named after a kind, and passed over: {', '.join(others)}")
+        return work
+
+    def _load(self, kind: str, path: Path, options: Options) -> Load:
+        try:
+            return services.load_file(
+                path,
+                timezone.now(),
+                kind=kind,
+                options=options,
+                progress=lambda stage: self._show(f"{path.name}: {stage}"),
+            )
+        except RepeatedRows as question:
+            if not sys.stdin.isatty():
+                raise
+            self._hide()
+            self.stderr.write(str(question))
+            answer = Prompt.ask("Which", choices=[*Repeats, "stop"], default="stop", console=self.console)
+            if answer == "stop":
+                raise Refusal(f"{path.name}: nothing was stored.") from question
+            return self._load(kind, path, replace(options, repeats=answer))
+        except Refusal as refusal:
+            failed = Load.objects.filter(name=path.name, status=Load.Status.FAILED).first()
+            if failed is None or len(failed.problems) < SHOWN:
+                raise
+            raise Refusal(
+                f"{refusal}\nAll of them: {settings.SITE_URL}{failed.get_absolute_url()}"
+            ) from refusal
+
+    def _report(self, load: Load) -> None:
+        self._hide()
+        self.stdout.write(
+            f"{load.name}: {load.rows:,} rows of {load.kind}, {load.added:,} new (load {load.pk})"
+        )
+        for note in load.notes:
+            self.stderr.write(f"{load.name}: {note}")
+
+    def _show(self, text: str) -> None:
+        if self.console.is_terminal:
+            self.bar.start()
+        self.bar.update(self.task, description=text, advance=1)
+
+    def _hide(self) -> None:
+        if self.console.is_terminal:
+            self.bar.stop()

@@ -1,0 +1,46 @@
+"""From a file of any supported form to a table of text."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from common.errors import Refusal
+from common.workspace import Workspace
+from intake.options import Format, Options
+from intake.reading import databento, delimited, deutsche_boerse, fix, structured, unpack
+from intake.reading.table import Table
+from intake.reading.text import Text
+
+
+def read(space: Workspace, path: Path, kind: str, options: Options, known_headers: Collection[str]) -> Table:
+    """`kind` may be empty. `known_headers` are the keys by which the header is told from a title."""
+    path = unpack.unpack(space, path)
+    start = unpack.first_bytes(path)
+    if start.startswith(b"PAR1"):
+        table = structured.parquet(space, path)
+    elif start.startswith(b"PK\x03\x04"):
+        table = structured.excel(space, path, options.sheet, known_headers)
+    else:
+        text = Text.of(path, options.encoding)
+        if options.format == Format.FIX or fix.recognises(text):
+            return fix.convert(space, text, kind)
+        is_json = re.match(r"\s*(\{|\[\s*[{\]])", text.head)
+        table = (
+            structured.json_records(space, text) if is_json else delimited.read(space, text, known_headers)
+        )
+
+    # A sender who maps columns wants them read as they stand.
+    native = options.format or ("" if options.mapping else _recognised(table))
+    if native == Format.DATABENTO:
+        return databento.convert(space, table, kind)
+    if native == Format.DEUTSCHE_BOERSE:
+        return deutsche_boerse.convert(space, table, kind, options)
+    if native:
+        raise Refusal("This is not a FIX log.", "format")
+    return table
+
+
+def _recognised(table: Table) -> str:
+    if databento.recognises(table):
+        return Format.DATABENTO
+    return Format.DEUTSCHE_BOERSE if deutsche_boerse.recognises(table) else ""

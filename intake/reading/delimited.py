@@ -1,0 +1,112 @@
+"""CSV and its relatives. DuckDB reads a large clean file itself; Python's reader takes all others."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from common.errors import Refusal
+from common.workspace import Workspace, literal, struct
+from intake import limits
+from intake.problems import BadRows, Problem, bad_line
+from intake.reading.table import NumberedRow, Table, find_header, from_rows, header_score, text_columns
+from intake.reading.text import Text
+
+DELIMITERS = ",;\t|"
+FAST_PATH_FROM_BYTES = 2**18
+MOST_RAGGED_LINES = 100_000
+
+csv.field_size_limit(limits.LINE_CHARACTERS)
+
+
+@dataclass(frozen=True)
+class _Layout:
+    delimiter: str
+    header: list[str]
+    header_line: int
+
+
+def read(space: Workspace, text: Text, known_headers: Collection[str]) -> Table:
+    layout = _layout(text.head, known_headers)
+    facts: dict[str, Any] = {"header_line": layout.header_line, "comma_separated": layout.delimiter == ","}
+
+    def with_care() -> Table:
+        table = from_rows(space, layout.header, _checked(_body(text, layout), layout.header), **facts)
+        table.notes += text.notes
+        return table
+
+    large = text.path.stat().st_size >= FAST_PATH_FROM_BYTES
+    # Quotes after a space, and Excel's ="…" wrapper, are more than DuckDB undoes.
+    odd = re.search(r'[ =]"', text.head) or re.search(r"[*?\[]", str(text.path))
+    if not (large and text.is_plain_utf8 and len(layout.header) > 1) or odd:
+        return with_care()
+    relation = (
+        f"read_csv({literal(text.path)}, columns = {struct(text_columns(len(layout.header)))}, auto_detect = false, "
+        f"header = false, skip = {layout.header_line}, delim = {literal(layout.delimiter)}, quote = '\"', "
+        f"escape = '\"', compression = 'none', hive_partitioning = false, max_line_size = {limits.LINE_CHARACTERS})"
+    )
+    return Table(
+        layout.header,
+        relation,
+        lambda: (line for line, _ in _body(text, layout)),
+        fallback=with_care,
+        **facts,
+    )
+
+
+def _layout(head: str, known_headers: Collection[str]) -> _Layout:
+    lines = list(islice(io.StringIO(head.replace("\0", " "), newline=""), limits.TITLE_LINES))
+    if not "".join(lines).strip():
+        raise Refusal("The file is empty.")
+    declared = re.fullmatch(r'"?sep=([^\r\n"])"?[,;\t]*\s*', lines[0], re.IGNORECASE)
+    if declared:
+        lines[0] = "\n"
+    layouts = []
+    for delimiter in declared[1] if declared else DELIMITERS:
+        rows = [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) for line in lines]
+        position = find_header(rows, known_headers)
+        layouts.append(_Layout(delimiter, [name.strip() for name in rows[position]], position + 1))
+    return max(layouts, key=lambda layout: (header_score(layout.header, known_headers), len(layout.header)))
+
+
+def _body(text: Text, layout: _Layout) -> Iterator[NumberedRow]:
+    # Spaces between a closing quote and the delimiter are harmless, but the strict reader refuses them.
+    padding = re.compile(rf'(?<=[^"]") +(?=[{re.escape(layout.delimiter)}\r\n]|$)')
+    lines = (
+        padding.sub("", line) if '" ' in line else line
+        for line in islice(text.lines(), layout.header_line, None)
+    )
+    reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
+    line = layout.header_line + 1
+    try:
+        for cells in reader:
+            if cells:
+                yield line, cells
+            line = layout.header_line + reader.line_num + 1
+    except csv.Error as error:
+        raise bad_line(line, f"has a quote that does not close where its field ends ({error})") from error
+
+
+def _checked(rows: Iterable[NumberedRow], header: list[str]) -> Iterator[NumberedRow]:
+    """A row with too few or too many fields has slipped or been cut, and could be misread."""
+    width = len(header)
+    named = max((position for position, name in enumerate(header, 1) if name), default=0)
+    problems = []
+    for line, cells in rows:
+        if not "".join(cells).strip():
+            continue
+        if len(cells) < named or "".join(cells[width:]).strip():
+            cause = f"has {len(cells)} fields, where the header has {named}"
+            problems.append(Problem(line, "", "", cause))
+            if len(problems) == MOST_RAGGED_LINES:
+                break
+        else:
+            yield (
+                line,
+                [cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell for cell in cells[:width]],
+            )
+    if problems:
+        raise BadRows(problems)

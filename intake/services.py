@@ -1,0 +1,216 @@
+"""The doors through which data comes, and taking a wrong load back."""
+
+import json
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import IO, Any
+
+from django.core.files.uploadedfile import UploadedFile
+from django.db import OperationalError, connection
+from django.db.models import F, ProtectedError
+
+from accounts import audit
+from accounts.models import User
+from common.access import Can
+from common.errors import Conflict, Refusal, required
+from common.locks import Lock, if_free, locked
+from common.workspace import scratch_folder, workspace
+from intake import kinds, limits, pipeline
+from intake.batch import Footprint
+from intake.options import Options, Repeats
+from market.models import Load
+from market.selectors import per_eur, trades_in_full
+from mistrades.models import Claim
+
+MOST_ATTEMPTS = 3
+
+
+def load_file(
+    path: Path,
+    now: datetime,
+    *,
+    kind: str = "",
+    options: Options | None = None,
+    door: str = Load.Door.COMMAND,
+    progress: pipeline.Progress = lambda stage: None,
+) -> Load:
+    load = pipeline.describe(
+        path, name=path.name, kind=kind, options=options or Options(), door=door, actor=None, now=now
+    )
+    return pipeline.run(load, path, now, progress)
+
+
+def post_batch(
+    actor: User,
+    kind: str,
+    rows: Iterable[Mapping[str, Any]],
+    now: datetime,
+    *,
+    batch_id: str = "",
+    **options: Any,
+) -> Load:
+    """A live batch, screened before this returns. Sent again, it adds nothing.
+
+    With a `batch_id`, rows with no id that repeat those of another batch are further rows.
+    """
+    actor.require(Can.FEED)
+    given = Options(repeats=Repeats.APPEND if batch_id else "", **options)
+    with scratch_folder() as folder:
+        path = folder / "batch.jsonl"
+        path.write_text("".join(json.dumps(row, default=str) + "\n" for row in rows))
+        load = pipeline.describe(
+            path,
+            name=f"batch {batch_id}".strip(),
+            kind=kind,
+            options=given,
+            door=Load.Door.FEED,
+            actor=actor,
+            now=now,
+        )
+        load.batch_id = batch_id
+        return pipeline.run(load, path, now)
+
+
+def receive_upload(actor: User, upload: UploadedFile, now: datetime) -> Load:
+    """Keep the file as a draft, whose kind and columns can be looked at before it is loaded."""
+    actor.require(Can.LOAD)
+    if (upload.size or 0) > limits.UPLOAD_BYTES:
+        raise Refusal(
+            f"An upload can be up to {limits.size(limits.UPLOAD_BYTES)}. Use `tapewatch load`.", "file"
+        )
+    with _local_copy(upload) as path:
+        load = pipeline.describe(
+            path,
+            name=upload.name or "upload",
+            kind="",
+            options=Options(),
+            door=Load.Door.UPLOAD,
+            actor=actor,
+            now=now,
+        )
+    load.status = Load.Status.DRAFT
+    load.file.save(secrets.token_hex(16), upload)
+    return load
+
+
+def enqueue(actor: User, load: Load, *, kind: str, options: Options) -> Load:
+    """A worker takes it from here. A refused upload can be tried again with other options."""
+    actor.require(Can.LOAD)
+    ready = Load.objects.filter(pk=load.pk, status__in=[Load.Status.DRAFT, Load.Status.FAILED]).exclude(
+        file=""
+    )
+    fresh = {"error": "", "problems": [], "problems_file": "", "attempts": 0, "loaded_by": actor}
+    if not ready.update(
+        status=Load.Status.QUEUED, kind=kind and kinds.named(kind).name, options=asdict(options), **fresh
+    ):
+        raise Conflict("This file is being loaded, or has been.")
+    load.refresh_from_db()
+    return load
+
+
+def run_queued(now: datetime) -> None:
+    """Uploads run one after another, as they came. One whose worker died is taken up again."""
+    waiting = Load.objects.filter(status__in=[Load.Status.QUEUED, Load.Status.RUNNING]).order_by("pk")
+    if not waiting.exists():
+        return
+    with if_free(Lock.QUEUED_LOAD) as free:
+        while free and (load := waiting.first()):
+            _run_upload(load, now)
+
+
+def _run_upload(load: Load, now: datetime) -> None:
+    record = Load.objects.filter(pk=load.pk)
+    if load.attempts >= MOST_ATTEMPTS:
+        record.update(
+            status=Load.Status.FAILED, error="Loading broke off three times. Nothing was stored; see the log."
+        )
+        return
+    record.update(status=Load.Status.RUNNING, attempts=F("attempts") + 1)
+    load.refresh_from_db()
+    with local_file(load) as path, _reporting_to(load) as progress, suppress(Refusal):
+        pipeline.run(load, path, now, progress)
+        pipeline.catch_up(now)
+
+
+@contextmanager
+def _reporting_to(load: Load) -> Iterator[pipeline.Progress]:
+    """Progress goes by a connection of its own, since nobody can see into the load's transaction."""
+
+    def report(stage: str) -> None:
+        with suppress(OperationalError):
+            Load.objects.filter(pk=load.pk, status=Load.Status.RUNNING).update(stage=stage)
+        connection.close()
+
+    with ThreadPoolExecutor(1) as reporter:
+        yield lambda stage: reporter.submit(report, stage).result()
+
+
+@contextmanager
+def local_file(load: Load) -> Iterator[Path]:
+    with load.file.open("rb") as stored, _local_copy(stored) as path:
+        yield path
+
+
+@contextmanager
+def _local_copy(source: IO[bytes]) -> Iterator[Path]:
+    with scratch_folder() as folder:
+        with (folder / "upload").open("wb") as target:
+            shutil.copyfileobj(source, target)
+        yield folder / "upload"
+
+
+def withdraw(actor: User | None, load: Load, now: datetime, *, reason: str) -> None:
+    """Remove what the load added, unless that would change the figures of a trade in any case."""
+    if actor:
+        actor.require(Can.LOAD)
+    if load.status != Load.Status.DONE:
+        raise Conflict(f"Only a finished load can be withdrawn, and this one is {load.status}.")
+    kind, footprint = kinds.KINDS[load.kind], Footprint.of(load)
+    with workspace() as space, locked(kind.lock), locked(Lock.PROCEDURE):
+        marked = Load.objects.filter(pk=load.pk, status=Load.Status.DONE).update(
+            status=Load.Status.WITHDRAWN,
+            withdrawn_by=actor,
+            withdrawn_at=now,
+            withdrawal_reason=required(reason),
+        )
+        if not marked:
+            raise Conflict("This load has been withdrawn already.")
+        before = _figures_in_cases()
+        try:
+            kind.withdraw(load, footprint, now)
+        except ProtectedError as error:
+            raise Refusal(
+                f"Other data rests on this load, such as {next(iter(error.protected_objects))}."
+            ) from error
+        pipeline.add_to_feed_days(load, footprint, sign=-1)
+        pipeline.follow_up(space, kind, footprint, now, removed=True)
+        after = _figures_in_cases()
+        if changed := next((pk for pk in before if before[pk] != after[pk]), None):
+            raise Refusal(
+                f"{Claim.objects.filter(trade=changed)[0].case} rests on this load, so it cannot be withdrawn."
+            )
+        audit.record(
+            actor, "load.withdrawn", load, now, before={"added": load.added}, after={"reason": reason}
+        )
+    load.refresh_from_db()
+    pipeline.catch_up(now)
+
+
+def _figures_in_cases() -> dict[int, tuple[Any, ...]]:
+    rate = cache(per_eur)
+    return {
+        trade.pk: (
+            trade.reference,
+            trade.mistrade_range,
+            trade.point_value,
+            rate(trade.terms.currency, trade.trading_date),
+        )
+        for trade in trades_in_full().filter(pk__in=Claim.objects.values("trade"))
+    }

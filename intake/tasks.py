@@ -1,0 +1,15 @@
+from celery import shared_task
+from django.conf import settings
+from django.utils import timezone
+
+from intake import inbox, services
+
+
+@shared_task
+def run_queued_loads() -> None:
+    services.run_queued(timezone.now())
+
+
+@shared_task
+def watch_inbox() -> None:
+    inbox.sweep(settings.INBOX, timezone.now())

@@ -1,0 +1,1 @@
+"""Products, instruments, trades, quotes, order logs, and the record of what was loaded."""

@@ -1,0 +1,109 @@
+"""Orders across days: what was open before each event, and what is left at the end of a day."""
+
+from collections.abc import Collection, Iterator
+from datetime import date
+from typing import Any
+
+from django.core.files.storage import default_storage
+from django.db import transaction
+
+from accounts.models import Participant
+from common.workspace import Workspace, literal
+from market import orderlog
+from market.models import Instrument, OpenOrders, OrderFile
+from market.orderlog import IN_ORDER
+from rulebook.orders import Action, Cause, OrderEvent, OrderType
+from rulebook.terms import Side
+
+_ORDER = "participant_id, instrument_id, order_id"
+# The bulk form of `OrderEvent.open_after`. Some events state the open size outright; between them it
+# only shrinks. So it is the last stated size, less all that has been taken off since.
+_SIZED = f"""
+    SELECT * EXCLUDE (taken, stated, open_before),
+           last_value(stated + taken IGNORE NULLS) OVER so_far - taken AS left_over,
+           coalesce(open_before, last_value(stated + taken IGNORE NULLS) OVER before - taken + less) AS was_open,
+           lead(false, 1, true) OVER so_far AS is_last
+    FROM (
+        SELECT {_ORDER}, {IN_ORDER}, product_id, action, quantity, reason, open_before,
+               CASE WHEN action IN ('delete', 'fill') THEN coalesce(quantity, 0) ELSE 0 END AS less,
+               CASE WHEN action IN ('add', 'modify') THEN quantity
+                    WHEN action = 'delete' AND quantity IS NULL THEN 0
+                    ELSE open_before - less END AS stated,
+               (sum(less) OVER (PARTITION BY {_ORDER} ORDER BY {IN_ORDER} ROWS UNBOUNDED PRECEDING))::BIGINT AS taken
+        FROM {{events}}
+    )
+    WINDOW so_far AS (PARTITION BY {_ORDER} ORDER BY {IN_ORDER} ROWS UNBOUNDED PRECEDING),
+           before AS (PARTITION BY {_ORDER} ORDER BY {IN_ORDER} ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)
+"""
+_LATEST = ", ".join(
+    f"arg_max({name}, (time, sequence)) FILTER (action <> 'fill') AS {name}"
+    for name in ("side", "price", "stop_price", "persistent", "closing_only", "trader")
+)
+_STILL_OPEN = f"""
+    SELECT {_ORDER}, product_id, 'add' AS action, 'exchange' AS reason, left_over::INTEGER AS quantity,
+           coalesce(max(time) FILTER (action IN ('add', 'modify')), min(time)) AS time, 0::BIGINT AS sequence, {_LATEST},
+           CASE WHEN count_if(action = 'trigger') = 0 THEN arg_max(order_type, (time, sequence))
+                WHEN count_if(order_type = 'stop_limit') > 0 THEN 'limit' ELSE 'market' END AS order_type
+    FROM {{events}} JOIN (SELECT {_ORDER}, left_over FROM sized WHERE is_last AND left_over > 0) USING ({_ORDER})
+    WHERE NOT list_contains(?::BIGINT[], instrument_id)
+    GROUP BY {_ORDER}, product_id, left_over
+"""
+
+
+def events_of(space: Workspace, day: date, shards: Collection[int]) -> str:
+    """A subquery of a day's events. Orders from earlier days come first, as entries by the exchange."""
+    earlier = OpenOrders.objects.filter(shard__in=shards, trading_date__lt=day)
+    carried = earlier.order_by("shard", "-trading_date").distinct("shard")
+    return orderlog.read(space, [*carried, *OrderFile.objects.filter(trading_date=day, shard__in=shards)])
+
+
+def size_events(space: Workspace, shard: int, day: date) -> bool:
+    """Makes `sized`, the day's events with `was_open`, and keeps what is left for the next day.
+
+    Returns whether that differs from what was kept before.
+    """
+    events = events_of(space, day, [shard])
+    space.make("sized", _SIZED.format(events=events))
+    expired = list(Instrument.objects.filter(expiry__lt=day).order_by().values_list("pk", flat=True))
+    space.make("still_open", _STILL_OPEN.format(events=events), expired)
+    fingerprint = str(space.tuples("SELECT count(*), bit_xor(md5_number(s::VARCHAR)) FROM still_open s"))
+    kept = OpenOrders.objects.filter(shard=shard, trading_date=day).first()
+    if kept and kept.fingerprint == fingerprint:
+        return False
+    if kept and (outdated := kept.file.name):
+        transaction.on_commit(lambda: default_storage.delete(outdated))
+    path = space.scratch(".parquet")
+    space.run(f"COPY still_open TO {literal(path)} (FORMAT parquet)")
+    name = orderlog.keep(path, f"open-orders/{day}/shard-{shard}")
+    OpenOrders.objects.update_or_create(
+        shard=shard, trading_date=day, defaults={"file": name, "fingerprint": fingerprint}
+    )
+    return True
+
+
+def history(space: Workspace, instrument_id: int, day: date) -> Iterator[OrderEvent]:
+    """One instrument's events of a day, in order, from which its book can be rebuilt."""
+    codes = dict(Participant.objects.values_list("pk", "code"))
+    events = events_of(space, day, [orderlog.shard_of(instrument_id)])
+    for row in space.rows(f"FROM {events} WHERE instrument_id = ? ORDER BY {IN_ORDER}", instrument_id):
+        yield _event(row, codes[row.participant_id])
+
+
+def _event(row: Any, participant: str) -> OrderEvent:
+    return OrderEvent(
+        at=row.time,
+        participant=participant,
+        order_id=row.order_id,
+        action=Action(row.action),
+        quantity=row.quantity,
+        open_before=row.open_before,
+        cause=Cause(row.reason),
+        side=row.side and Side(row.side),
+        price=row.price,
+        type=row.order_type and OrderType(row.order_type),
+        stop_price=row.stop_price,
+        persistent=row.persistent,
+        closing_only=row.closing_only,
+        trader=row.trader,
+        received_at=row.received_at,
+    )

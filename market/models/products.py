@@ -1,0 +1,137 @@
+from datetime import datetime
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+from django.db import models
+from django.db.models import Q
+from django.db.models.functions import Upper
+from django.urls import reverse
+
+from common.fields import CODE_LENGTH, ExactField, choices
+from market.models.loads import Loaded
+from rulebook import strategies
+from rulebook.applications import Windows
+from rulebook.figures import plain
+from rulebook.periods import Hours, Timeline
+from rulebook.terms import InstrumentKind, ProductType, PutCall, Side
+
+
+class Product(Loaded):
+    code = models.CharField(max_length=CODE_LENGTH)
+    name = models.CharField(blank=True)
+    isin = models.CharField("ISIN", blank=True)
+    type = models.CharField(choices=choices(ProductType))
+    timezone = models.CharField(default="Europe/Berlin")
+    calendar = models.CharField(default="XEUR")
+
+    class Meta:
+        ordering = ["code"]
+        constraints = [models.UniqueConstraint(Upper("code"), name="product_code_unique")]
+
+    def __str__(self) -> str:
+        return self.code
+
+    def get_absolute_url(self) -> str:
+        return reverse("product", args=[self.pk])
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @cached_property
+    def timeline(self) -> "Timeline[ProductTerms]":
+        return Timeline((terms.valid_from, terms) for terms in self.terms.all())
+
+    def terms_at(self, at: datetime) -> "ProductTerms":
+        return self.timeline.nearest(at)
+
+    def hours_at(self, at: datetime) -> Hours:
+        terms = self.terms_at(at)
+        return Hours(terms.opens, terms.closes, self.zone)
+
+    def windows_for(self, concluded_at: datetime) -> Windows:
+        return Windows(concluded_at, self.hours_at(concluded_at).session_of(concluded_at).ends_at)
+
+    @cached_property
+    def places(self) -> int:
+        """The decimal places of the finest tick."""
+        return max(len(plain(terms.tick).partition(".")[2]) for _, terms in self.timeline.entries)
+
+
+class ProductTerms(Loaded):
+    product = models.ForeignKey(Product, models.CASCADE, related_name="terms")
+    valid_from = models.DateTimeField()
+    currency = models.CharField(max_length=3)
+    contract_value = ExactField()
+    tick = ExactField()
+    opens = models.TimeField()
+    closes = models.TimeField()
+
+    class Meta:
+        ordering = ["valid_from"]
+        constraints = [
+            models.UniqueConstraint(fields=["product", "valid_from"], name="product_terms_unique"),
+            models.CheckConstraint(
+                condition=Q(contract_value__gt=0, tick__gt=0), name="product_terms_positive"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.product} from {self.valid_from}"
+
+
+class Instrument(Loaded):
+    code = models.CharField(max_length=CODE_LENGTH)
+    product = models.ForeignKey(Product, models.PROTECT, related_name="instruments")
+    kind = models.CharField(choices=choices(InstrumentKind), default=InstrumentKind.OUTRIGHT.value)
+    expiry = models.DateField(null=True)
+    strike = ExactField(null=True)
+    put_call = models.CharField(choices=choices(PutCall), blank=True)
+    underlying = models.ForeignKey("self", models.PROTECT, null=True, related_name="options")
+
+    class Meta:
+        ordering = ["code"]
+        constraints = [models.UniqueConstraint(Upper("code"), name="instrument_code_unique")]
+
+    def __str__(self) -> str:
+        return self.code
+
+    def get_absolute_url(self) -> str:
+        return reverse("instrument", args=[self.pk])
+
+    @property
+    def is_strategy(self) -> bool:
+        return self.kind != InstrumentKind.OUTRIGHT
+
+    @cached_property
+    def strategy(self) -> strategies.Strategy:
+        """An outright has no legs."""
+        legs = self.legs.all() if self.is_strategy else ()
+        return strategies.Strategy(InstrumentKind(self.kind), tuple(leg.terms() for leg in legs))
+
+
+class Leg(Loaded):
+    strategy = models.ForeignKey(Instrument, models.CASCADE, related_name="legs")
+    instrument = models.ForeignKey(Instrument, models.PROTECT, related_name="leg_of")
+    side = models.CharField(choices=choices(Side))
+    ratio = models.PositiveIntegerField()
+
+    class Meta:
+        ordering = ["pk"]
+        constraints = [models.UniqueConstraint(fields=["strategy", "instrument"], name="leg_unique")]
+
+    def __str__(self) -> str:
+        return f"{self.side} {self.ratio} {self.instrument}"
+
+    def terms(self) -> strategies.Leg:
+        series = self.instrument
+        return strategies.Leg(
+            instrument=series.code,
+            side=Side(self.side),
+            ratio=self.ratio,
+            product=series.product.code,
+            product_type=ProductType(series.product.type),
+            expiry=series.expiry,
+            strike=series.strike,
+            put_call=PutCall(series.put_call) if series.put_call else None,
+        )

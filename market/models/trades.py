@@ -1,0 +1,268 @@
+from datetime import datetime, tzinfo
+from decimal import Decimal
+
+import pgtrigger
+from django.db import models
+from django.db.models import Q
+from django.db.models.functions import Length
+from django.urls import reverse
+
+from accounts.models import Participant, User
+from common.access import Can
+from common.fields import ExactField, append_only, choices, no_truncate
+from market.models.loads import Load, Loaded, bulk_key
+from market.models.products import Instrument, Product, ProductTerms
+from rulebook.applications import Windows
+from rulebook.periods import Period
+from rulebook.references import SOURCE_NAMES, Source
+from rulebook.terms import Account, Effect, Origin, Phase, Side
+from rulebook.voting import disadvantaged_side
+
+_TERMS = [
+    *("id", "trade_id", "time", "trading_date", "product", "instrument", "price", "quantity", "match_id"),
+    *(
+        "buyer",
+        "seller",
+        "buy_order",
+        "sell_order",
+        "buy_account",
+        "sell_account",
+        "buy_effect",
+        "sell_effect",
+    ),
+    *("phase", "origin", "strategy_side", "load", "sequence"),
+]
+
+
+def _optional(options: list[tuple[str, str]] | None = None) -> "models.CharField[str, str]":
+    return models.CharField(blank=True, choices=options, db_default="", db_collation="C")
+
+
+class TradeQuerySet(models.QuerySet["Trade"]):
+    def visible_to(self, user: User) -> "TradeQuerySet":
+        if user.can(Can.SEE_MARKET):
+            return self
+        return self.of(user.participant_id) if user.participant_id else self.none()
+
+    def of(self, participant: Participant | int) -> "TradeQuerySet":
+        return self.filter(Q(buyer=participant) | Q(seller=participant))
+
+    def in_product(self, product: Product, period: Period) -> "TradeQuerySet":
+        # By its instruments, which is what the index knows.
+        instruments = list(product.instruments.values_list("pk", flat=True))
+        return self.filter(
+            instrument__in=instruments, time__gte=period.starts_at, time__lt=period.ends_at
+        ).order_by()
+
+    def in_tape_order(self) -> "TradeQuerySet":
+        return self.order_by("time", Length("trade_id"), "trade_id", "sequence", "price", "quantity")
+
+    def for_display(self) -> "TradeQuerySet":
+        # Prefetched, not joined: a page then costs one index scan however many trades there are.
+        return self.prefetch_related("instrument", "product__terms", "buyer", "seller", "disposition")
+
+
+class Trade(models.Model):
+    """A trade's terms, which never change, and its screening, which follows the data."""
+
+    trade_id = _optional()
+    time = models.DateTimeField()
+    trading_date = models.DateField()
+    product = bulk_key(Product)
+    instrument = bulk_key(Instrument, related_name="trades")
+    price = ExactField()
+    quantity = models.IntegerField()
+    buyer = bulk_key(Participant, null=True)
+    seller = bulk_key(Participant, null=True)
+    buy_order = _optional()
+    sell_order = _optional()
+    buy_account = _optional(choices(Account))
+    sell_account = _optional(choices(Account))
+    buy_effect = _optional(choices(Effect))
+    sell_effect = _optional(choices(Effect))
+    match_id = _optional()
+    phase = models.CharField(choices=choices(Phase), db_default=Phase.CONTINUOUS.value)
+    origin = models.CharField(choices=choices(Origin), db_default=Origin.BOOK.value)
+    strategy_side = _optional(choices(Side))
+    load = bulk_key(Load)
+    sequence = models.BigIntegerField()
+
+    event_at = models.DateTimeField(null=True, help_text="When its match event began.")
+    reference = ExactField(null=True)
+    reference_source = _optional(choices(Source))
+    reference_at = models.DateTimeField(null=True)
+    leg_references = models.JSONField(null=True)
+    mistrade_range = ExactField(null=True)
+    flagged = models.BooleanField(null=True, help_text="Null means not screened.")
+    undisputed = models.BooleanField(default=False, help_text="It became the last undisputed trade.")
+
+    objects = TradeQuerySet.as_manager()
+
+    class Meta:
+        ordering = ["-time", "-pk"]
+        indexes = [
+            models.Index(fields=["instrument", "time"], name="trade_instrument"),
+            models.Index(fields=["time"], name="trade_time"),
+            models.Index(
+                fields=["buyer", "trading_date"], condition=Q(buyer__isnull=False), name="trade_buyer"
+            ),
+            models.Index(
+                fields=["seller", "trading_date"], condition=Q(seller__isnull=False), name="trade_seller"
+            ),
+            models.Index(fields=["time"], condition=Q(flagged=True), name="trade_flagged"),
+            models.Index(fields=["time"], condition=Q(flagged__isnull=True), name="trade_not_screened"),
+            models.Index(fields=["instrument", "match_id"], condition=~Q(match_id=""), name="trade_match"),
+        ]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["trade_id", "trading_date", "product"],
+                condition=~Q(trade_id=""),
+                name="trade_id_unique",
+            ),
+            models.CheckConstraint(condition=Q(quantity__gt=0), name="trade_quantity_positive"),
+        ]
+        triggers = [
+            pgtrigger.ReadOnly(name="terms_never_change", fields=_TERMS),
+            pgtrigger.Trigger(
+                name="goes_only_with_its_load",
+                when=pgtrigger.Before,
+                operation=pgtrigger.Delete,
+                func="""
+                    IF NOT EXISTS (
+                        SELECT FROM market_load
+                        WHERE id = OLD.load_id AND (withdrawn_at IS NOT NULL OR replaced_by_id IS NOT NULL)
+                    ) THEN
+                        RAISE EXCEPTION 'A trade is never deleted: withdraw its load.';
+                    END IF;
+                    INSERT INTO market_withdrawntrade (load_id, terms) VALUES (OLD.load_id, to_jsonb(OLD));
+                    RETURN OLD;
+                """,
+            ),
+            no_truncate(),
+        ]
+
+    def __str__(self) -> str:
+        return self.trade_id or f"#{self.pk}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("trade", args=[self.pk])
+
+    @property
+    def zone(self) -> tzinfo:
+        return self.product.zone
+
+    @property
+    def terms(self) -> ProductTerms:
+        return self.product.terms_at(self.time)
+
+    @property
+    def point_value(self) -> Decimal:
+        """What one point of price is worth for the whole trade."""
+        return self.quantity * self.terms.contract_value * int(self.instrument.strategy.loss_factor)
+
+    @property
+    def windows(self) -> Windows:
+        return self.product.windows_for(self.time)
+
+    @property
+    def screening(self) -> str:
+        if self.origin == Origin.OFF_BOOK:
+            return "off_book"
+        return {True: "out_of_range", False: "in_range", None: "not_screened"}[self.flagged]
+
+    @property
+    def status(self) -> str:
+        disposition = getattr(self, "disposition", None)
+        return disposition.status if disposition else "standing"
+
+    @property
+    def source_name(self) -> str:
+        return SOURCE_NAMES[Source(self.reference_source)] if self.reference_source else ""
+
+    @property
+    def band(self) -> tuple[Decimal, Decimal] | None:
+        if self.reference is None or self.mistrade_range is None:
+            return None
+        return self.reference - self.mistrade_range, self.reference + self.mistrade_range
+
+    @property
+    def losing_side(self) -> Side | None:
+        if self.reference is None or self.reference == self.price:
+            return None
+        return disadvantaged_side(self.price, self.reference)
+
+    def party(self, side: Side) -> Participant | None:
+        return self.buyer if side is Side.BUY else self.seller
+
+    def order(self, side: Side) -> str:
+        return self.buy_order if side is Side.BUY else self.sell_order
+
+    def sides_of(self, participant_id: int | None) -> list[Side]:
+        parties = {Side.BUY: self.buyer_id, Side.SELL: self.seller_id}
+        return [side for side, party in parties.items() if party is not None and party == participant_id]
+
+    def is_open_to_application(self, now: datetime) -> bool:
+        return self.origin != Origin.OFF_BOOK and self.status == "standing" and now <= self.windows.late_until
+
+
+class Disposition(Loaded):
+    """What became of a trade that no longer stands. Its key allows a trade one outcome only."""
+
+    class Status(models.TextChoices):
+        CANCELLED = "cancelled"
+        CORRECTED = "corrected"
+        TAKEN_OVER = "taken_over", "Taken over"
+
+    trade = models.OneToOneField(Trade, models.PROTECT, primary_key=True, related_name="disposition")
+    status = models.CharField(choices=Status)
+    decided_at = models.DateTimeField()
+    corrected_price = ExactField(null=True)
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(
+                name="corrections_have_a_price",
+                condition=Q(status="corrected", corrected_price__isnull=False)
+                | (~Q(status="corrected") & Q(corrected_price__isnull=True)),
+            )
+        ]
+        triggers = [
+            pgtrigger.Protect(
+                name="decisions_are_final",
+                operation=pgtrigger.Update | pgtrigger.Delete,
+                condition=pgtrigger.Q(old__load__isnull=True),
+            ),
+            no_truncate(),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.trade} {self.status}"
+
+
+class ReportedCancellation(Loaded):
+    """A feed's word that a trade was cancelled. It may arrive before the trade does."""
+
+    product = models.ForeignKey(Product, models.PROTECT, related_name="+")
+    trade_id = models.CharField(db_collation="C")
+    time = models.DateTimeField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["trade_id", "product", "time"], name="cancellation_unique")
+        ]
+
+    def __str__(self) -> str:
+        return self.trade_id
+
+
+class WithdrawnTrade(models.Model):
+    """The database copies a trade here as it leaves with a withdrawn or replaced load."""
+
+    load = bulk_key(Load)
+    terms = models.JSONField()
+
+    class Meta:
+        triggers = append_only()
+
+    def __str__(self) -> str:
+        return f"from {self.load}"

@@ -1,0 +1,100 @@
+"""The order log: Parquet files by trading day and shard, in Django's file storage."""
+
+import secrets
+import shutil
+from collections.abc import Iterable
+from datetime import date
+from pathlib import Path
+
+from django.core.files import File
+from django.core.files.storage import FileSystemStorage, default_storage
+
+from common.workspace import PRICE, Workspace, literal
+from market.models import Load, OpenOrders, OrderFile
+
+# The stored format. Columns are only ever added: a file that lacks one reads as NULL there.
+COLUMNS = {
+    "time": "TIMESTAMP",
+    "sequence": "BIGINT",
+    "participant_id": "BIGINT",
+    "product_id": "BIGINT",
+    "instrument_id": "BIGINT",
+    "order_id": "VARCHAR",
+    "action": "VARCHAR",
+    "quantity": "INTEGER",
+    "open_before": "INTEGER",
+    "reason": "VARCHAR",
+    "side": "VARCHAR",
+    "price": PRICE,
+    "order_type": "VARCHAR",
+    "stop_price": PRICE,
+    "persistent": "BOOLEAN",
+    "closing_only": "BOOLEAN",
+    "trader": "VARCHAR",
+    "received_at": "TIMESTAMP",
+}
+IN_ORDER = "time, sequence, file_id"
+# Instruments are split over so many files a day, which can be counted apart. Stored data rests on it.
+SHARDS = 8
+
+
+def shard_of(instrument_id: int) -> int:
+    return instrument_id % SHARDS
+
+
+def read(space: Workspace, files: Iterable[OrderFile | OpenOrders]) -> str:
+    """A subquery of the files' events, with each one's `file_id`."""
+    typed = ", ".join(f'NULL::{kind} AS "{name}"' for name, kind in COLUMNS.items())
+    parts = [f"SELECT {typed}, 0 AS file_id WHERE false"] + [
+        f"SELECT *, {stored.pk} AS file_id FROM {parquet(space, stored.file.name)}" for stored in files
+    ]
+    return f"({_union(parts)})"
+
+
+def write(space: Workspace, load: Load, events: str) -> list[OrderFile]:
+    """Store a query's rows, which have a `trading_date` and any of `COLUMNS`."""
+    folder = space.scratch("")
+    space.run(
+        f"COPY (SELECT *, instrument_id % {SHARDS} AS shard FROM ({events})) TO {literal(folder)} "
+        "(FORMAT parquet, PARTITION_BY (trading_date, shard))"
+    )
+    files = []
+    for path in sorted(folder.glob("*/*/*.parquet")):
+        day, shard = (part.partition("=")[2] for part in path.relative_to(folder).parts[:2])
+        [(count, products)] = space.tuples(f"SELECT count(*), list(DISTINCT product_id) FROM {_local(path)}")
+        stored = OrderFile(
+            load=load, trading_date=date.fromisoformat(day), shard=int(shard), events=count, products=products
+        )
+        stored.file = keep(path, f"orders/{day}/shard-{shard}-load-{load.pk}")
+        files.append(stored)
+    return OrderFile.objects.bulk_create(files)
+
+
+def keep(path: Path, stem: str) -> str:
+    """Put a Parquet file into storage, under a new name."""
+    with path.open("rb") as file:
+        return default_storage.save(f"{stem}-{secrets.token_hex(4)}.parquet", File(file))
+
+
+def parquet(space: Workspace, name: str | None) -> str:
+    """The table function that reads a stored file, fetched first if the storage is remote."""
+    assert name
+    if isinstance(default_storage, FileSystemStorage):
+        return _local(Path(default_storage.path(name)))
+    copy = space.folder / name.replace("/", "_")
+    if not copy.exists():
+        with default_storage.open(name) as source, copy.open("wb") as target:
+            shutil.copyfileobj(source, target)
+    return _local(copy)
+
+
+def _local(path: Path) -> str:
+    return f"read_parquet({literal(path)}, hive_partitioning = false)"
+
+
+def _union(parts: list[str]) -> str:
+    """Balanced, since a live day has thousands of files and the parser's depth is limited."""
+    if len(parts) == 1:
+        return parts[0]
+    middle = len(parts) // 2
+    return f"({_union(parts[:middle])}) UNION ALL BY NAME ({_union(parts[middle:])})"

@@ -1,0 +1,1 @@
+"""Applications, voting rights, decisions, bookings and fees."""

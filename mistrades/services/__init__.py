@@ -1,0 +1,1 @@
+"""The procedure. Every step takes its one lock, then checks, then writes through a `Ledger`."""

@@ -1,0 +1,1 @@
+"""Order to trade ratios: order log, daily totals, monthly figures, warnings and breaches."""

@@ -1,0 +1,103 @@
+"""One instrument's order book, rebuilt from its events. It matches nothing: it only follows the log."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime
+from decimal import Decimal
+
+from rulebook.orders import Action, OrderEvent, OrderType
+from rulebook.terms import Side
+
+STOP_TYPES = (OrderType.STOP_MARKET, OrderType.STOP_LIMIT)
+AFTER_TRIGGER = {
+    OrderType.STOP_MARKET: OrderType.MARKET,
+    OrderType.STOP_LIMIT: OrderType.LIMIT,
+    OrderType.OCO: OrderType.MARKET,
+}
+
+
+@dataclass(frozen=True)
+class Order:
+    participant: str
+    order_id: str
+    side: Side
+    open: int
+    entered_at: datetime
+    price: Decimal | None = None
+    type: OrderType = OrderType.LIMIT
+    stop_price: Decimal | None = None
+    persistent: bool | None = None
+    closing_only: bool = False
+    trader: str | None = None
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.participant, self.order_id
+
+    @property
+    def limit(self) -> Decimal | None:
+        return None if self.type is OrderType.MARKET else self.price
+
+    @property
+    def is_visible(self) -> bool:
+        """Whether it takes part in continuous trading."""
+        return self.type not in STOP_TYPES and not self.closing_only
+
+    def accepts(self, price: Decimal) -> bool:
+        return self.limit is None or self.side.sign * (self.limit - price) >= 0
+
+
+class Book:
+    def __init__(self, events: Iterable[OrderEvent] = ()) -> None:
+        self.orders: dict[tuple[str, str], Order] = {}
+        self._levels: dict[Side, Counter[Decimal]] = {side: Counter() for side in Side}
+        for event in events:
+            self.apply(event)
+
+    def apply(self, event: OrderEvent) -> Order | None:
+        """Returns the order as the event leaves it, or None if it is gone or was never seen."""
+        old = self.orders.pop(event.order, None)
+        new = changed_by(old, event)
+        for order, sign in ((old, -1), (new, 1)):
+            if order and order.is_visible and order.limit is not None:
+                levels = self._levels[order.side]
+                levels[order.limit] += sign * order.open
+                if not levels[order.limit]:
+                    del levels[order.limit]
+        if new:
+            self.orders[event.order] = new
+        return new
+
+    def best(self, side: Side) -> Decimal | None:
+        return max(self._levels[side], key=lambda price: side.sign * price, default=None)
+
+    def depth(self, side: Side, levels: int) -> list[tuple[Decimal, int]]:
+        return sorted(self._levels[side].items(), reverse=side is Side.BUY)[:levels]
+
+    def could_execute(self, order: Order) -> bool:
+        opposite = self.best(order.side.opposite)
+        return order.is_visible and opposite is not None and order.accepts(opposite)
+
+
+def before(events: Iterable[OrderEvent], at: datetime) -> Book:
+    return Book(event for event in events if event.at < at)
+
+
+def changed_by(order: Order | None, event: OrderEvent) -> Order | None:
+    size = event.open_after(order.open if order else None)
+    if not size:
+        return None
+    if event.action is Action.ADD or (order is None and event.action is Action.MODIFY):
+        order = event.side and Order(event.participant, event.order_id, event.side, size, event.at)
+    if order is None:
+        return None
+    if event.action is Action.TRIGGER:
+        return replace(order, type=AFTER_TRIGGER.get(order.type, order.type), entered_at=event.at)
+    if event.action not in (Action.ADD, Action.MODIFY):
+        return replace(order, open=size)
+    names = ("price", "type", "stop_price", "persistent", "closing_only", "trader")
+    stated = {name: getattr(event, name) for name in names if getattr(event, name) is not None}
+    # A new price or a larger size goes to the back of the queue.
+    keeps_place = size <= order.open and event.price in (None, order.price)
+    return replace(order, open=size, entered_at=order.entered_at if keeps_place else event.at, **stated)

@@ -1,0 +1,1 @@
+"""The trading rules that supervision checks. Each works out what should have happened, and compares."""

@@ -1,0 +1,84 @@
+"""Position accounts (No. 5.4)."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from rulebook.checks.records import Finding
+from rulebook.terms import Account, Effect, Side
+
+
+@dataclass(frozen=True)
+class Position:
+    long: int = 0
+    short: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.long:,} long, {self.short:,} short"
+
+
+@dataclass(frozen=True)
+class Movement:
+    side: Side
+    quantity: int
+    effect: Effect = Effect.OPEN
+
+    def undone(self) -> "Movement":
+        effect = Effect.CLOSE if self.effect is Effect.OPEN else Effect.OPEN
+        return Movement(self.side.opposite, self.quantity, effect)
+
+
+def position_after(start: Position, movements: Iterable[Movement], account: Account | None) -> Position:
+    """Agent and P accounts are kept gross, and M accounts net. Closing more than is open opens the rest."""
+    sides = {Side.BUY: start.long, Side.SELL: start.short}
+    for movement in movements:
+        closed = (
+            min(movement.quantity, sides[movement.side.opposite]) if movement.effect is Effect.CLOSE else 0
+        )
+        sides[movement.side.opposite] -= closed
+        sides[movement.side] += movement.quantity - closed
+    offset = min(sides.values()) if account is Account.MARKET_MAKER else 0
+    return Position(sides[Side.BUY] - offset, sides[Side.SELL] - offset)
+
+
+def has_ended(expiry: date | None, day: date, settlement_days: int) -> bool:
+    """Whether positions must be gone in a day's closing report."""
+    return expiry is not None and (day - expiry).days > settlement_days
+
+
+def check_position(
+    at: datetime,
+    participant: str,
+    account: Account,
+    reported: Position,
+    expected: Position | None,
+    *,
+    ended: bool,
+) -> Iterator[Finding]:
+    """`expected` is None where the day before is not on record."""
+    if ended:
+        summary, expected = "A position outlived its contract", Position()
+    elif account is Account.MARKET_MAKER and reported.long and reported.short:
+        summary, expected = "An M account is kept gross", expected or position_after(reported, [], account)
+    else:
+        summary = "A position does not follow from the trades and transfers"
+    if expected not in (None, reported):
+        yield Finding(
+            at, f"Account {account}", "position", summary, str(expected), str(reported), participant
+        )
+
+
+def check_transfer(
+    transfer_id: str, at: datetime, source: tuple[str, Account], target: tuple[str, Account]
+) -> Iterator[Finding]:
+    if source[0] != target[0] and Account.MARKET_MAKER in (source[1], target[1]):
+        recorded = f"From {source[0]} {source[1]} to {target[0]} {target[1]}"
+        yield Finding(
+            at,
+            transfer_id,
+            "transfer",
+            "A position moved between participants from or to an M account",
+            "No such transfer",
+            recorded,
+            source[0],
+        )

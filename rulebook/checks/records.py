@@ -1,0 +1,85 @@
+"""What the checks read, and what they find."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from decimal import Decimal
+from enum import StrEnum
+from typing import Literal
+
+from rulebook.periods import Timeline
+from rulebook.terms import Origin, Phase
+
+# Reading: what the system must do "immediately" shows in its records within this time.
+AT_ONCE = timedelta(seconds=1)
+
+
+class State(StrEnum):
+    """What an instrument is doing."""
+
+    CONTINUOUS = "continuous"
+    OPENING_AUCTION = "opening_auction"
+    INTERRUPTION = "interruption"
+    VOLATILITY_AUCTION = "volatility_auction"
+    CLOSING_AUCTION = "closing_auction"
+    CLOSED = "closed"
+
+
+@dataclass(frozen=True)
+class StateChange:
+    at: datetime
+    state: State
+    # The next expected price that set an interruption off.
+    price: Decimal | None = None
+
+
+def states(changes: Sequence[StateChange]) -> Timeline[State]:
+    return Timeline((change.at, change.state) for change in changes)
+
+
+@dataclass(frozen=True)
+class Execution:
+    trade_id: str
+    at: datetime
+    price: Decimal
+    quantity: int
+    phase: Phase = Phase.CONTINUOUS
+    origin: Origin = Origin.BOOK
+
+
+Coordinate = datetime | Decimal | int | str
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    style: Literal["line", "steps", "limit", "points", "breach", "bars"]
+    points: Sequence[tuple[Coordinate, Coordinate]]
+
+
+@dataclass(frozen=True)
+class Picture:
+    x_title: str
+    y_title: str
+    series: Sequence[Series]
+
+
+def timeline_picture(
+    steps: Sequence[tuple[datetime, str]], limit: tuple[datetime, str] | None = None
+) -> Picture:
+    limits = [Series("Limit", "breach", [limit])] if limit else []
+    return Picture("Time", "", [Series("Recorded", "points", sorted(steps)), *limits])
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`kind` tells apart the findings about one subject. It stays the same when data is corrected."""
+
+    at: datetime
+    subject: str
+    kind: str
+    summary: str
+    expected: str
+    recorded: str
+    participant: str | None = None
+    picture: Picture | None = field(default=None, compare=False)

@@ -1,0 +1,76 @@
+"""The vocabulary of an order log."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
+
+from rulebook.terms import Side
+
+
+class Action(StrEnum):
+    ADD = "add"
+    MODIFY = "modify"
+    DELETE = "delete"
+    FILL = "fill"
+    TRIGGER = "trigger"
+
+
+class Cause(StrEnum):
+    """Who or what brought an event about. Files call it the `reason`."""
+
+    PARTICIPANT = "participant"
+    IOC = "ioc"
+    SELF_MATCH = "self_match"
+    MASS_CANCEL = "mass_cancel"
+    EXCHANGE = "exchange"
+
+
+class OrderType(StrEnum):
+    LIMIT = "limit"
+    MARKET = "market"
+    QUOTE = "quote"
+    STOP_MARKET = "stop_market"
+    STOP_LIMIT = "stop_limit"
+    OCO = "oco"
+    BOC = "boc"
+
+
+@dataclass(frozen=True)
+class OrderEvent:
+    """One event of one instrument. An order is its participant and id.
+
+    `at` is when it reached the book and `received_at` when it reached the exchange. None means
+    that the log does not say.
+    """
+
+    at: datetime
+    participant: str
+    order_id: str
+    action: Action
+    quantity: int | None = None
+    open_before: int | None = None
+    cause: Cause = Cause.PARTICIPANT
+    side: Side | None = None
+    price: Decimal | None = None
+    type: OrderType | None = None
+    stop_price: Decimal | None = None
+    persistent: bool | None = None
+    closing_only: bool | None = None
+    trader: str | None = None
+    received_at: datetime | None = None
+
+    @property
+    def order(self) -> tuple[str, str]:
+        return self.participant, self.order_id
+
+    def open_after(self, open_before: int | None) -> int | None:
+        """What is left of the order. None where its history is missing."""
+        if self.action in (Action.ADD, Action.MODIFY):
+            return self.quantity
+        if self.action is Action.DELETE and self.quantity is None:
+            return 0
+        known = open_before if self.open_before is None else self.open_before
+        if known is None or self.action is Action.TRIGGER:
+            return known
+        return max(known - (self.quantity or 0), 0)

@@ -1,0 +1,1 @@
+"""Ranges, fast markets, reference prices, screening, and alerts."""

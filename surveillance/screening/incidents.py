@@ -1,0 +1,137 @@
+"""One `mistrade` alert for each incident, however many fills it has."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.urls import reverse
+
+from accounts import dated_settings, notices
+from accounts.models import Notice
+from common.templatetags.figures import clock
+from common.workspace import Workspace
+from market.models import Instrument
+from rulebook.figures import grouped
+from rulebook.settings import Settings
+from rulebook.terms import Side
+from rulebook.voting import disadvantaged_side
+from surveillance import alerts
+from surveillance.models import Alert
+from surveillance.screening.scope import Scope
+
+CODE = "mistrade"
+LONGEST_PAUSE = timedelta(minutes=5)
+
+_FLAGGED = """
+    SELECT id, instrument_id, number, event_at, time, trading_date, trade_id, price, reference, mistrade_range,
+           buyer_id, seller_id
+    FROM screened WHERE flagged ORDER BY instrument_id, number, position
+"""
+
+
+def raise_alerts(space: Workspace, scope: Scope, now: datetime) -> None:
+    candidates = Alert.objects.filter(
+        code=CODE, instrument__in=scope.windows, occurred_at__gte=scope.period.starts_at
+    )
+    known = [alert for alert in candidates if alert.occurred_at in scope.windows[alert.instrument_id or 0]]
+    settings = dated_settings.timeline()
+    found, letters = [], []
+    for fills in _incidents(space.rows(_FLAGGED)):
+        instrument = scope.instruments[fills[0].instrument_id]
+        found.append(_alert(fills, instrument, settings.nearest(fills[0].time)))
+        letters += _for_losers(fills, instrument, now)
+    _keep_identities(found, known)
+    alerts.reconcile(known, found, now)
+    notices.post(letters, now)
+
+
+def _incidents(flagged: Iterable[Any]) -> Iterator[list[Any]]:
+    """Flagged events with no other event between them, and no long pause."""
+    fills: list[Any] = []
+    for fill in flagged:
+        if fills and not _continues(fills[-1], fill):
+            yield fills
+            fills = []
+        fills.append(fill)
+    if fills:
+        yield fills
+
+
+def _continues(previous: Any, fill: Any) -> bool:
+    if (previous.instrument_id, previous.trading_date) != (fill.instrument_id, fill.trading_date):
+        return False
+    pause = fill.event_at - previous.time
+    return pause <= timedelta(0) or (fill.number <= previous.number + 1 and pause <= LONGEST_PAUSE)
+
+
+def _loser(fill: Any) -> int | None:
+    return fill.buyer_id if disadvantaged_side(fill.price, fill.reference) is Side.BUY else fill.seller_id  # type: ignore[no-any-return]
+
+
+def _alert(fills: list[Any], instrument: Instrument, settings: Settings) -> Alert:
+    first = fills[0]
+    worst = max(fills, key=lambda fill: abs(fill.price - fill.reference))
+    count = "1 trade" if len(fills) == 1 else f"{len(fills):,} trades"
+    return Alert(
+        code=CODE,
+        key=f"{instrument.pk}:{first.time.isoformat()}",
+        occurred_at=first.time,
+        last_at=max(fill.time for fill in fills),
+        trading_date=first.trading_date,
+        product=instrument.product,
+        instrument=instrument,
+        participant_id=_loser(first),
+        subject=first.trade_id or f"#{first.id}",
+        rule=settings.cite("5", first.trading_date),
+        summary=f"{count} out of range: {grouped(worst.price)} against {grouped(worst.reference)}",
+        expected=f"A price from {grouped(worst.reference - worst.mistrade_range)} "
+        f"to {grouped(worst.reference + worst.mistrade_range)}",
+        recorded=grouped(worst.price),
+        evidence={"fills": len(fills)},
+    )
+
+
+def _keep_identities(found: list[Alert], known: list[Alert]) -> None:
+    """Late data can move an incident's start. It stays the same alert, with its notes and status."""
+    keys = {alert.key for alert in found}
+    taken = {alert.key for alert in known}
+    strays: defaultdict[int | None, list[Alert]] = defaultdict(list)
+    for alert in known:
+        if alert.key not in keys:
+            strays[alert.instrument_id].append(alert)
+    for alert in found:
+        if alert.key in taken:
+            continue
+        candidates = strays[alert.instrument_id]
+        same = next(
+            (
+                old
+                for old in candidates
+                if old.occurred_at <= alert.last_at and alert.occurred_at <= old.last_at
+            ),
+            None,
+        )
+        if same:
+            candidates.remove(same)
+            same.key = alert.key
+            same.save(update_fields=["key"])
+
+
+def _for_losers(fills: list[Any], instrument: Instrument, now: datetime) -> Iterator[Notice]:
+    """While there is time to apply. This is no notice under No. 2.9.2 (2): it starts no lapse."""
+    product = instrument.product
+    for loser, fill in {_loser(fill): fill for fill in reversed(fills)}.items():
+        windows = product.windows_for(fill.time)
+        if loser is None or now > windows.late_until:
+            continue
+        yield notices.for_firm(
+            loser,
+            f"Your trade in {instrument} is out of range",
+            f"You traded at {grouped(fill.price)} at {clock(fill.time, product.zone)}, against a reference of "
+            f"{grouped(fill.reference)}. You can apply for its cancellation until "
+            f"{clock(windows.early_until, product.zone)}, and with a minimum damage until "
+            f"{clock(windows.late_until, product.zone)}.",
+            reverse("trade", args=[fill.id]),
+            once_for=f"out-of-range:{loser}:{fill.id}",
+        )

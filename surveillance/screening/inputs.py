@@ -1,0 +1,168 @@
+"""Bringing what screening needs from PostgreSQL into the workspace."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from itertools import pairwise, zip_longest
+from typing import Any
+
+from common.workspace import PRICE, Workspace
+from market.models import Instrument
+from rulebook import ranges
+from rulebook.periods import day_period
+from rulebook.terms import ProductType
+from surveillance.models import Determination
+from surveillance.parameters import Parameters
+from surveillance.screening.scope import WINDOWS, Scope
+
+REFERENCE = "DECIMAL(22,10)"
+WIDTH = "DECIMAL(38,21)"
+
+TERMS = {
+    "id": "BIGINT",
+    "instrument_id": "BIGINT",
+    "time": "TIMESTAMP",
+    "trading_date": "DATE",
+    "price": PRICE,
+    "quantity": "INTEGER",
+    "origin": "VARCHAR",
+    "trade_id": "VARCHAR",
+    "match_id": "VARCHAR",
+    "sequence": "BIGINT",
+    "buyer_id": "BIGINT",
+    "seller_id": "BIGINT",
+}
+RESULTS = {
+    "event_at": "TIMESTAMP",
+    "reference": REFERENCE,
+    "reference_source": "VARCHAR",
+    "reference_at": "TIMESTAMP",
+    "leg_references": "JSON",
+    "mistrade_range": WIDTH,
+    "flagged": "BOOLEAN",
+    "undisputed": "BOOLEAN",
+}
+_SERIES = {
+    "quotes": ("market_quote", ["bid", "ask"]),
+    "supplied": ("market_suppliedreference", ["price"]),
+    "volatilities": ("market_volatility", ["volatility", "rate"]),
+}
+
+
+def gather(space: Workspace, scope: Scope) -> None:
+    """Makes `stored`, `seeds`, `determinations`, `kinds`, and a table for each series."""
+    arguments = {**scope.arguments(), "overhang": scope.overhang}
+    columns = ", ".join(f"t.{name}" for name in TERMS | RESULTS)
+    in_window = "t.instrument_id = w.instrument_id AND time >= starts_at AND time < ends_at"
+    # OFFSET 0 keeps PostgreSQL to one index range for each window, whatever it estimates.
+    space.pull(
+        "stored",
+        TERMS | RESULTS,
+        f"SELECT {columns} FROM {WINDOWS}, LATERAL (SELECT * FROM market_trade t WHERE {in_window} OFFSET 0) t",
+        arguments,
+    )
+    before = "t.instrument_id = w.instrument_id AND time < starts_at AND time >= day_starts_at - %(overhang)s"
+    space.pull(
+        "seeds",
+        {"instrument_id": "BIGINT", "time": "TIMESTAMP", "price": PRICE},
+        f"""SELECT t.* FROM {WINDOWS}, LATERAL (
+            SELECT instrument_id, time, price FROM market_trade t WHERE {before} AND undisputed
+            ORDER BY time DESC, event_at DESC, length(trade_id) DESC, trade_id DESC, sequence DESC LIMIT 1
+        ) t""",
+        arguments,
+    )
+    for name, (table, values) in _SERIES.items():
+        listed = ", ".join(values)
+        space.pull(
+            name,
+            {"instrument_id": "BIGINT", "time": "TIMESTAMP", **dict.fromkeys(values, PRICE)},
+            f"""SELECT t.* FROM {WINDOWS}, LATERAL (
+                SELECT DISTINCT ON (time) instrument_id, time, {listed} FROM {table} t
+                WHERE t.instrument_id = w.instrument_id AND time < ends_at
+                  AND time >= coalesce((SELECT max(time) FROM {table} t WHERE {before}), starts_at)
+                ORDER BY time, sequence DESC, {listed}
+            ) t""",
+            arguments,
+        )
+    determinations = Determination.objects.filter(
+        instrument__in=scope.windows, ends_at__gt=scope.period.starts_at, starts_at__lt=scope.period.ends_at
+    )
+    space.put(
+        "determinations",
+        {
+            "id": "BIGINT",
+            "instrument_id": "BIGINT",
+            "starts_at": "TIMESTAMP",
+            "ends_at": "TIMESTAMP",
+            "price": PRICE,
+        },
+        determinations.values_list("pk", "instrument", "starts_at", "ends_at", "price"),
+    )
+    with_volatility = set(space.column("SELECT DISTINCT instrument_id FROM volatilities"))
+    space.put(
+        "kinds",
+        {"instrument_id": "BIGINT", "kind": "VARCHAR"},
+        ((pk, _kind(scope.instruments[pk], pk in with_volatility)) for pk in scope.windows),
+    )
+
+
+def _kind(instrument: Instrument, has_volatility: bool) -> str:
+    """A `derived` instrument's reference can come from other instruments."""
+    if instrument.is_strategy or (instrument.underlying_id and has_volatility):
+        return "derived"
+    return instrument.product.type
+
+
+def lay_out_parameters(space: Workspace, scope: Scope, parameters: Parameters) -> None:
+    """Makes `slots`, the stretches of an instrument's day in which no parameter changes, and their `tiers`."""
+    slots: list[tuple[Any, ...]] = []
+    tier_sets: dict[tuple[Any, ...], int] = {}
+    changes: dict[int, set[Any]] = {}
+    for instrument_id, day in space.tuples("SELECT DISTINCT instrument_id, trading_date FROM fills"):
+        instrument = scope.instruments[instrument_id]
+        product = instrument.product
+        whole = day_period(day, product.zone)
+        if product.pk not in changes:
+            changes[product.pk] = parameters.changes(product)
+        edges = sorted({whole.starts_at, whole.ends_at, *(at for at in changes[product.pk] if at in whole)})
+        for start, end in pairwise(edges):
+            settings = parameters.settings.nearest(start)
+            reading = (
+                parameters.tables[product.pk].at(start),
+                parameters.months_to_expiry(instrument, start),
+                product.terms_at(start).tick,
+                ranges.fast_market_factor(ProductType(product.type), parameters.is_fast(product, start)),
+            )
+            tier_set = tier_sets.setdefault(reading, len(tier_sets))
+            ages = (settings.supplied_reference_age, settings.last_trade_age)
+            slots.append((instrument_id, day, start, end, whole.starts_at, *ages, tier_set))
+    space.put(
+        "slots",
+        {"instrument_id": "BIGINT", "trading_date": "DATE"}
+        | dict.fromkeys(["starts_at", "ends_at", "day_starts_at"], "TIMESTAMP")
+        | {"supplied_age": "INTERVAL", "trade_age": "INTERVAL", "tier_set": "INTEGER"},
+        slots,
+    )
+    space.put(
+        "tiers",
+        {
+            "tier_set": "INTEGER",
+            "price_from": REFERENCE,
+            "price_to": REFERENCE,
+            "share": "DECIMAL(16,11)",
+            "least": WIDTH,
+        },
+        ((number, *tier) for reading, number in tier_sets.items() for tier in _tiers(*reading)),
+    )
+
+
+def _tiers(
+    table: ranges.RangeTable | None, months: int | None, tick: Decimal, factor: int
+) -> Iterator[tuple[Any, ...]]:
+    """Each tier as: the range is this share of the price, and at least so much."""
+    if table is None:
+        return
+    bucket = table.bucket(months)
+    for tier, following in zip_longest(bucket, bucket[1:]):
+        least = max(tier.absolute or 0, (table.floor_ticks or 0) * tick)
+        share = Decimal(tier.percent or 0) / 100
+        yield tier.price_from, following.price_from if following else 10**11, share * factor, least * factor

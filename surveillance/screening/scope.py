@@ -1,0 +1,184 @@
+"""Which trades a change can reach: a window of time for each instrument."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from functools import cached_property, reduce
+from typing import Any
+
+from django.db import connection
+from django.db.models import Max, Min
+
+from accounts import dated_settings
+from common.workspace import Workspace
+from market.models import Instrument, Leg
+from market.selectors import instruments_in_full
+from rulebook.periods import ONE_DAY, Period, day_period, trading_date
+from surveillance.models import ScreeningDay
+from surveillance.parameters import Parameters
+
+WINDOWS = (
+    "unnest(%(instruments)s::bigint[], %(starts)s::timestamptz[], %(ends)s::timestamptz[], %(days)s::timestamptz[]) "
+    "AS w (instrument_id, starts_at, ends_at, day_starts_at)"
+)
+
+_WITH_TRADES = f"""
+    SELECT instrument_id FROM {WINDOWS}
+    WHERE EXISTS (
+        SELECT FROM market_trade t WHERE t.instrument_id = w.instrument_id AND time >= starts_at AND time < ends_at
+    )
+"""
+# A window may start within a day if an undisputed event, with nothing flagged since, comes before it,
+# and no match event is cut in two. The stored trades then say all that the walk needs to know.
+_WITH_CLEAN_START = f"""
+    SELECT w.instrument_id
+    FROM {WINDOWS},
+    LATERAL (
+        SELECT event_at FROM market_trade t
+        WHERE t.instrument_id = w.instrument_id AND time >= day_starts_at AND time < starts_at AND undisputed
+        ORDER BY time DESC LIMIT 1
+    ) calm
+    WHERE NOT EXISTS (
+        SELECT FROM market_trade t
+        WHERE t.instrument_id = w.instrument_id AND time >= calm.event_at AND time < ends_at
+          AND (flagged AND time < starts_at OR time >= starts_at AND event_at < starts_at)
+    )
+"""
+_JOINING_EARLIER_MATCHES = """
+    SELECT DISTINCT t.instrument_id
+    FROM market_trade t JOIN new_matches n USING (instrument_id, match_id, trading_date)
+    WHERE t.match_id <> ''
+"""
+
+
+@dataclass
+class Scope:
+    windows: dict[int, Period] = field(default_factory=dict)
+    instruments: dict[int, Instrument] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.windows)
+
+    @property
+    def period(self) -> Period:
+        return reduce(Period.hull, self.windows.values())
+
+    @cached_property
+    def overhang(self) -> timedelta:
+        """How long after midnight a price from the day before can still serve as a reference."""
+        versions = [settings for _, settings in dated_settings.timeline().entries]
+        return max(max(settings.last_trade_age, settings.supplied_reference_age) for settings in versions)
+
+    def parameters(self) -> Parameters:
+        return Parameters({instrument.product_id for instrument in self.instruments.values()}, self.period)
+
+    def day_of(self, instrument_id: int, at: datetime) -> Period:
+        zone = self.instruments[instrument_id].product.zone
+        return day_period(trading_date(at, zone), zone)
+
+    def arguments(self, windows: Mapping[int, Period] | None = None) -> dict[str, Any]:
+        """The values for `WINDOWS`."""
+        windows = self.windows if windows is None else windows
+        return {
+            "instruments": list(windows),
+            "starts": [window.starts_at for window in windows.values()],
+            "ends": [window.ends_at for window in windows.values()],
+            "days": [self.day_of(pk, window.starts_at).starts_at for pk, window in windows.items()],
+        }
+
+    def select(self, query: str, windows: Mapping[int, Period]) -> set[int]:
+        if not windows:
+            return set()
+        self.know(windows)
+        with connection.cursor() as cursor:
+            cursor.execute(query, self.arguments(windows))
+            return {instrument_id for (instrument_id,) in cursor}
+
+    def know(self, windows: Mapping[int, Period]) -> None:
+        if unknown := windows.keys() - self.instruments.keys():
+            self.instruments |= instruments_in_full().in_bulk(unknown)
+
+
+def reach(
+    space: Workspace, changed: Mapping[int, Period], new_trades: str | None, *, whole_days: bool
+) -> Scope:
+    scope = Scope()
+    windows = dict(changed) if new_trades else _within_stored_days(changed)
+    if not windows:
+        return scope
+    rejoined = _joining_earlier_matches(space, new_trades) if new_trades else set()
+    _add(scope, windows, from_day_start=set(windows) if whole_days else rejoined)
+    # Two steps each way: from a future to its options and on to their strategies, and back.
+    for _ in range(2):
+        dependents = _passed_on(scope, _dependents(scope))
+        _add(scope, {pk: dependents[pk] for pk in _trading_in(scope, dependents)})
+    for _ in range(2):
+        _add(scope, _passed_on(scope, _sources(scope)))
+    return scope
+
+
+def _within_stored_days(changed: Mapping[int, Period]) -> dict[int, Period]:
+    """An open-ended change reaches no further than trades do, in any instrument that could depend on it."""
+    days = ScreeningDay.objects.aggregate(first=Min("trading_date"), last=Max("trading_date"))
+    if days["first"] is None:
+        return {}
+    first = day_period(days["first"] - ONE_DAY, UTC).starts_at
+    last = day_period(days["last"] + ONE_DAY, UTC).ends_at
+    clipped = {pk: Period(max(p.starts_at, first), min(p.ends_at, last)) for pk, p in changed.items()}
+    return {pk: period for pk, period in clipped.items() if period.starts_at < period.ends_at}
+
+
+def _add(scope: Scope, windows: Mapping[int, Period], from_day_start: set[int] | None = None) -> None:
+    scope.know(windows)
+    hulls = {pk: window.hull(scope.windows.get(pk, window)) for pk, window in windows.items()}
+    grown = {
+        pk: Period(hull.starts_at, scope.day_of(pk, hull.ends_at - timedelta.resolution).ends_at)
+        for pk, hull in hulls.items()
+        if hull != scope.windows.get(pk)
+    }
+    clean = scope.select(_WITH_CLEAN_START, grown) - (from_day_start or set())
+    for pk, window in grown.items():
+        start = window.starts_at if pk in clean else scope.day_of(pk, window.starts_at).starts_at
+        scope.windows[pk] = Period(start, window.ends_at)
+    while grown:
+        ends = {pk: scope.windows[pk].ends_at for pk in grown}
+        after_midnight = {pk: Period(end, end + scope.overhang) for pk, end in ends.items()}
+        grown = {pk: scope.day_of(pk, ends[pk]) for pk in scope.select(_WITH_TRADES, after_midnight)}
+        scope.windows |= {pk: scope.windows[pk].hull(day) for pk, day in grown.items()}
+
+
+def _trading_in(scope: Scope, windows: Mapping[int, Period]) -> set[int]:
+    longer = {pk: Period(window.starts_at, window.ends_at + scope.overhang) for pk, window in windows.items()}
+    return scope.select(_WITH_TRADES, longer)
+
+
+def _dependents(scope: Scope) -> list[tuple[int, int]]:
+    """Pairs of an instrument in scope and one whose reference can come from it."""
+    options = (
+        Instrument.objects.filter(underlying__in=scope.windows).order_by().values_list("underlying", "pk")
+    )
+    return [*options, *Leg.objects.filter(instrument__in=scope.windows).values_list("instrument", "strategy")]
+
+
+def _sources(scope: Scope) -> list[tuple[int, int]]:
+    """Pairs of an instrument in scope and one that its reference can come from."""
+    instruments = [scope.instruments[pk] for pk in scope.windows]
+    underlyings = [(option.pk, option.underlying_id) for option in instruments if option.underlying_id]
+    return underlyings + [(each.pk, leg.instrument_id) for each in instruments for leg in each.legs.all()]
+
+
+def _passed_on(scope: Scope, links: list[tuple[int, int]]) -> dict[int, Period]:
+    windows: dict[int, Period] = {}
+    for known, other in links:
+        windows[other] = scope.windows[known].hull(windows.get(other, scope.windows[known]))
+    return windows
+
+
+def _joining_earlier_matches(space: Workspace, new_trades: str) -> set[int]:
+    matches = f"SELECT DISTINCT instrument_id, match_id, trading_date FROM {new_trades} WHERE match_id <> ''"
+    days = space.column(f"SELECT DISTINCT trading_date FROM ({matches})")
+    if not days or not ScreeningDay.objects.filter(trading_date__in=days).exists():
+        return set()
+    with space.pushed("new_matches", "market_trade", matches) as cursor:
+        cursor.execute(_JOINING_EARLIER_MATCHES)
+        return {instrument_id for (instrument_id,) in cursor}

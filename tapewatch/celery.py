@@ -1,0 +1,45 @@
+"""The Celery app. Every task is a sweep over the database, so a lost or repeated message does no harm."""
+
+import os
+
+from celery import Celery
+from celery.signals import setup_logging
+from django.conf import settings
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "tapewatch.settings")
+
+# Queues have workers of their own, so neither a long load nor a slow mail server delays a deadline.
+QUEUES = ("deadlines", "mail", "bulk")
+SWEEPS = [
+    ("mistrades.tasks.enforce_deadlines", 1, "deadlines"),
+    ("accounts.tasks.send_mail", 2, "mail"),
+    ("intake.tasks.run_queued_loads", 1, "bulk"),
+    ("intake.tasks.watch_inbox", 0.5, "bulk"),
+    ("compliance.tasks.watch_feeds", 15, "bulk"),
+    ("compliance.tasks.run_due_checks", 10, "bulk"),
+    ("otr.tasks.count_orders", 1, "bulk"),
+    ("otr.tasks.keep_months_current", 30, "bulk"),
+    *([("demo.tasks.keep_trading", 4, "bulk")] if settings.DEMO else []),
+]
+
+app = Celery("tapewatch")
+app.conf.update(
+    broker_url=settings.REDIS_URL.replace("unix://", "redis+socket://", 1),
+    broker_connection_retry_on_startup=True,
+    broker_connection_max_retries=None,
+    task_default_queue="bulk",
+    task_ignore_result=True,
+    worker_enable_remote_control=False,
+    worker_prefetch_multiplier=1,
+    beat_scheduler="celery.beat:Scheduler",
+    beat_schedule={
+        task: {"task": task, "schedule": seconds, "options": {"queue": queue, "expires": seconds + 10}}
+        for task, seconds, queue in SWEEPS
+    },
+)
+app.autodiscover_tasks()
+
+
+@setup_logging.connect
+def keep_django_logging(**_: object) -> None:
+    """A receiver of this signal stops Celery from setting up logging of its own."""

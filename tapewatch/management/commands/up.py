@@ -1,0 +1,129 @@
+import os
+import signal
+import socket
+import sys
+import tempfile
+import time
+from argparse import ArgumentParser
+from contextlib import ExitStack
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from typing import Any
+
+from django.conf import settings
+from django.core.management.base import CommandError
+from django.db import connections
+from django.utils import timezone
+
+from accounts import people
+from common.commands import Command as BaseCommand
+from demo import opening
+from tapewatch import embedded, processes
+from tapewatch.celery import QUEUES
+from tapewatch.processes import Child
+
+HOST = "127.0.0.1"
+START_PATIENCE_SECONDS = 120
+
+
+class Command(BaseCommand):
+    help = "Run the web server, the Celery workers and beat on loopback, until Ctrl-C."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.allow_abbrev = False
+        parser.add_argument(
+            "--demo", action="store_true", help="run a simulated market, in a folder of its own"
+        )
+        parser.add_argument("--port", type=int, default=8000)
+
+    def handle(self, *args: str, demo: bool, port: int, **options: Any) -> None:
+        address = os.environ.setdefault("TAPEWATCH_URL", f"http://{HOST}:{port}")
+        with ExitStack() as stack:
+            # Children inherit the socket, so nothing can take the port between this check and their start.
+            listener = stack.enter_context(_listen(port))
+            if demo:
+                self.stderr.write("Setting up the simulated market.")
+            welcome = opening.open_demo(timezone.now()) if demo else _first_steps(address)
+            connections.close_all()
+
+            broker = [] if settings.REDIS_URL else [_embedded_broker(stack)]
+            services = [_web_server(listener), *map(_worker, QUEUES), Child("beat", _celery("beat"))]
+            stack.callback(processes.stop, broker)
+            stack.callback(processes.stop, services)
+            stack.callback(_ignore_further_interrupts)
+            try:
+                self._supervise(
+                    [*broker, *services], port, f"\nTapewatch is running at {address}\n\n{welcome}"
+                )
+            except KeyboardInterrupt:
+                self.stderr.write("Stopping.")
+
+    def _supervise(self, children: list[Child], port: int, greeting: str) -> None:
+        give_up_at = time.monotonic() + START_PATIENCE_SECONDS
+        greeted = False
+        while True:
+            if settings.EMBEDDED_DATABASE:
+                embedded.revive_postgres(settings.HOME)
+            for child in children:
+                child.keep_running()
+            if not greeted and _is_healthy(port):
+                self.stdout.write(f"{greeting}\n\nData folder: {settings.HOME}\nCtrl-C stops everything.")
+                self.stdout.flush()
+                greeted = True
+            elif not greeted and time.monotonic() > give_up_at:
+                raise CommandError("The services did not come up; their messages are above.")
+            time.sleep(0.25)
+
+
+def _listen(port: int) -> socket.socket:
+    try:
+        return socket.create_server((HOST, port), backlog=512)
+    except (OSError, OverflowError) as error:
+        raise CommandError(
+            f"Port {port} is taken or cannot be used ({error}). Choose another with --port, or `make run PORT=8001`."
+        ) from error
+
+
+def _first_steps(address: str) -> str:
+    if people.needs_first_admin():
+        return f"Nobody can sign in yet. Create the first admin at\n  {address}{people.first_admin_path()}"
+    return f"Load data on the Data page, with `tapewatch load`, or by dropping files in {settings.INBOX}"
+
+
+def _embedded_broker(stack: ExitStack) -> Child:
+    # Socket paths are limited to about 100 characters, which a data folder can exceed.
+    path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="tapewatch-"))) / "valkey.sock"
+    os.environ["REDIS_URL"] = f"unix://{path}"
+    return Child("broker", embedded.valkey_command(path))
+
+
+def _web_server(listener: socket.socket) -> Child:
+    options = [f"--bind=fd://{listener.fileno()}", "--workers=2", "--threads=6", "--graceful-timeout=3"]
+    command = [sys.executable, "-P", "-m", "gunicorn", *options, "--log-level=warning", "tapewatch.wsgi"]
+    return Child("web server", command, inherited_files=[listener.fileno()])
+
+
+def _worker(queue: str) -> Child:
+    pool = ["--pool=threads", "--concurrency=3"] if queue == "bulk" else ["--pool=solo"]
+    return Child(f"{queue} worker", _celery("worker", f"--queues={queue}", f"--hostname={queue}@%h", *pool))
+
+
+def _celery(*arguments: str) -> list[str]:
+    return [sys.executable, "-P", "-m", "celery", "--quiet", "--app=tapewatch.celery", *arguments]
+
+
+def _is_healthy(port: int) -> bool:
+    connection = HTTPConnection(HOST, port, timeout=2)
+    try:
+        connection.request("GET", "/healthz")
+        return connection.getresponse().status == 200
+    except (OSError, HTTPException):
+        return False
+    finally:
+        connection.close()
+
+
+def _ignore_further_interrupts() -> None:
+    """A second Ctrl-C would abandon the clean-up half way."""
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
