@@ -9,8 +9,9 @@ from rest_framework.response import Response
 from accounts import approvals, audit, filters, notices, people, tokens
 from accounts.models import Approval, AuditEntry, Clearing, Notice, Participant, Role, Scope, Token, User
 from common.access import Can
-from common.api import CodeField, ModelSerializer, ReadViewSet
+from common.api import ReadViewSet
 from common.errors import Refusal
+from common.serializers import CodeField, ModelSerializer
 
 
 class ClearingSerializer(ModelSerializer):
@@ -95,9 +96,7 @@ class People(ReadViewSet):
 
     @extend_schema(request=PersonChangeSerializer)
     def partial_update(self, request: Request, pk: str) -> Response:
-        return self.shown(
-            people.change(self.actor, self.get_object(), self.now, **self.given(PersonChangeSerializer))
-        )
+        return self.shown(people.change(self.actor, self.get_object(), self.now, **self.given(PersonChangeSerializer)))
 
     @extend_schema(request=None, responses=InvitedSerializer)
     @action(["POST"], detail=True, url_path="reset-access")
@@ -177,16 +176,7 @@ class ApprovalSerializer(ModelSerializer):
 
     class Meta:
         model = Approval
-        fields = [
-            "id",
-            "action",
-            "summary",
-            "status",
-            "requested_by",
-            "requested_at",
-            "answered_by",
-            "answered_at",
-        ]
+        fields = ["id", "action", "summary", "status", "requested_by", "requested_at", "answered_by", "answered_at"]
 
 
 def waiting_for(approval: Approval) -> Response:

@@ -28,9 +28,7 @@ class Action:
         _ACTIONS[self.name] = self
 
     @transaction.atomic
-    def request(
-        self, actor: User, now: datetime, summary: str, link: str, **arguments: Any
-    ) -> Approval | None:
+    def request(self, actor: User, now: datetime, summary: str, link: str, **arguments: Any) -> Approval | None:
         """Carry the action out at once, or return the approval that it now waits for."""
         actor.require(self.permission)
         if not dated_settings.in_force(now).second_person:

@@ -29,12 +29,7 @@ def entry(
 ) -> AuditEntry:
     name = actor.username if actor else SYSTEM
     made = AuditEntry(
-        at=now,
-        actor=name,
-        action=action,
-        subject=str(subject),
-        before=_storable(before),
-        after=_storable(after),
+        at=now, actor=name, action=action, subject=str(subject), before=_storable(before), after=_storable(after)
     )
     made.digest = _digest(made)
     return made

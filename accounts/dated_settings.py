@@ -1,6 +1,6 @@
 """The rulebook's settings as they stood at any time."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
@@ -10,9 +10,7 @@ from django import forms
 from accounts.models import SettingChange
 from common.forms import DayField, NumberField, SecondsField
 from rulebook.periods import BEGINNING, Timeline
-from rulebook.settings import Settings
-
-LABELS = {field.name: field.metadata["label"] for field in fields(Settings)}
+from rulebook.settings import LABELS, Settings
 
 
 def timeline() -> Timeline[Settings]:

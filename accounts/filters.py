@@ -27,6 +27,4 @@ class AuditFilters(django_filters.FilterSet):
     until = InstantFilter("at", "lt", label="Until")
 
     def search(self, entries: QuerySet[AuditEntry], _: str, text: str) -> QuerySet[AuditEntry]:
-        return entries.filter(
-            Q(subject__icontains=text) | Q(before__icontains=text) | Q(after__icontains=text)
-        )
+        return entries.filter(Q(subject__icontains=text) | Q(before__icontains=text) | Q(after__icontains=text))

@@ -1,5 +1,5 @@
 from datetime import datetime
-from typing import ClassVar
+from typing import Self
 
 import pgtrigger
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
@@ -14,6 +14,7 @@ from common.fields import CODE_LENGTH, append_only, choices
 from common.locks import Lock
 from rulebook.bookings import Chain
 from rulebook.periods import Timeline
+from rulebook.settings import LABELS
 from rulebook.terms import ClearingRole
 
 
@@ -91,7 +92,7 @@ PERMISSIONS: dict[str, set[Can]] = {
 class OwnedQuerySet(models.QuerySet):
     """Rows that belong to the firm in their `participant` field."""
 
-    def visible_to(self, user: "User") -> "OwnedQuerySet":
+    def visible_to(self, user: "User") -> Self:
         if user.can(Can.SEE_MARKET):
             return self
         return self.filter(participant=user.participant_id) if user.participant_id else self.none()
@@ -106,7 +107,7 @@ class User(AbstractBaseUser):
     is_active = models.BooleanField(default=True)
     notices_read_up_to = models.BigIntegerField(default=0)
 
-    objects: ClassVar[BaseUserManager["User"]] = BaseUserManager()
+    objects = BaseUserManager["User"]()
 
     USERNAME_FIELD = "username"
 
@@ -185,9 +186,7 @@ class Notice(models.Model):
     class Meta:
         ordering = ["-pk"]
         indexes = [models.Index(fields=["audience", "id"])]
-        constraints = [
-            models.UniqueConstraint(fields=["once_for"], condition=~Q(once_for=""), name="notice_once")
-        ]
+        constraints = [models.UniqueConstraint(fields=["once_for"], condition=~Q(once_for=""), name="notice_once")]
 
     def __str__(self) -> str:
         return self.subject
@@ -227,6 +226,10 @@ class SettingChange(models.Model):
 
     def __str__(self) -> str:
         return f"{self.name} = {self.value}"
+
+    @property
+    def label(self) -> str:
+        return LABELS[self.name]
 
 
 class Approval(models.Model):

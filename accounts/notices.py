@@ -22,12 +22,7 @@ logger = logging.getLogger(__name__)
 def for_firm(participant_id: int, subject: str, body: str, link: str, once_for: str = "") -> Notice:
     audience = Notice.Audience.FIRM
     return Notice(
-        audience=audience,
-        participant_id=participant_id,
-        subject=subject,
-        body=body,
-        link=link,
-        once_for=once_for,
+        audience=audience, participant_id=participant_id, subject=subject, body=body, link=link, once_for=once_for
     )
 
 
@@ -48,14 +43,10 @@ def post(notices: Sequence[Notice], now: datetime) -> None:
     if not notices:
         return
     keys = {notice.once_for for notice in notices} - {""}
-    sent = set(
-        Notice.objects.exclude(once_for="").filter(once_for__in=keys).values_list("once_for", flat=True)
-    )
+    sent = set(Notice.objects.exclude(once_for="").filter(once_for__in=keys).values_list("once_for", flat=True))
     new = [notice for notice in notices if notice.once_for not in sent]
-    readers = defaultdict(list)
-    reachable = User.objects.filter(Q(role=Role.SUPERVISOR) | ~Q(participant=None), is_active=True).exclude(
-        email=""
-    )
+    readers: defaultdict[tuple[str, int | None], list[str]] = defaultdict(list)
+    reachable = User.objects.filter(Q(role=Role.SUPERVISOR) | ~Q(participant=None), is_active=True).exclude(email="")
     for firm, address in reachable.values_list("participant", "email"):
         readers[Notice.Audience.FIRM if firm else Notice.Audience.STAFF, firm].append(address)
         if firm:

@@ -45,9 +45,7 @@ def add(
         if actor.participant and participant not in (None, actor.participant):
             raise PermissionDenied
         participant = actor.participant or participant
-    person = User(
-        username=username.lower(), name=name, email=email.lower(), role=role, participant=participant
-    )
+    person = User(username=username.lower(), name=name, email=email.lower(), role=role, participant=participant)
     person.set_password(password)
     _save(person)
     audit.record(actor, "person.added", person, now, after=_terms(person))

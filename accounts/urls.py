@@ -6,12 +6,7 @@ from rest_framework.routers import SimpleRouter
 from accounts import api, views
 
 # People are added by invitation, and their address is set by whoever manages them.
-_SELF_SERVICE = {
-    "account_signup",
-    "account_email",
-    "account_confirm_email",
-    "account_email_verification_sent",
-}
+_SELF_SERVICE = {"account_signup", "account_email", "account_confirm_email", "account_email_verification_sent"}
 
 urlpatterns = [
     path("accounts/", include([url for url in account_urls.urlpatterns if url.name not in _SELF_SERVICE])),

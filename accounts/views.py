@@ -131,9 +131,7 @@ class RevokeToken(ActionPage):
     done = "The token is revoked."
 
     def perform(self, **values: Any) -> str:
-        tokens.revoke(
-            self.actor, get_object_or_404(tokens.managed_by(self.actor), pk=self.kwargs["pk"]), self.now
-        )
+        tokens.revoke(self.actor, get_object_or_404(tokens.managed_by(self.actor), pk=self.kwargs["pk"]), self.now)
         return "account"
 
 
@@ -165,9 +163,7 @@ class Approvals(ListPage):
     live = True
     table_class = tables.ApprovalTable
     filterset_class = filters.ApprovalFilters
-    intro = (
-        "With the second-person setting on, departures, ex officio cancellations and range changes wait here."
-    )
+    intro = "With the second-person setting on, departures, ex officio cancellations and range changes wait here."
     empty = "Nothing has been requested."
 
     def records(self) -> Any:

@@ -57,7 +57,7 @@ def write_xlsx(sheet: Sheet, target: IO[bytes]) -> None:
 def download(sheet: Sheet, file_format: str) -> HttpResponseBase:
     name = f"{sheet.name}.{file_format}"
     if file_format == "xlsx":
-        target = tempfile.TemporaryFile()  # noqa: SIM115 The response closes it.
+        target = tempfile.TemporaryFile()  # noqa: SIM115
         write_xlsx(sheet, target)
         target.seek(0)
         return FileResponse(target, as_attachment=True, filename=name)

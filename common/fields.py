@@ -35,10 +35,7 @@ def choices(enum: type[StrEnum]) -> list[tuple[str, str]]:
 
 def append_only() -> list[pgtrigger.Trigger]:
     """The database itself refuses to change or delete the table's rows."""
-    return [
-        pgtrigger.Protect(name="append_only", operation=pgtrigger.Update | pgtrigger.Delete),
-        no_truncate(),
-    ]
+    return [pgtrigger.Protect(name="append_only", operation=pgtrigger.Update | pgtrigger.Delete), no_truncate()]
 
 
 def no_truncate() -> pgtrigger.Trigger:

@@ -35,20 +35,32 @@ class SpelledField(forms.CharField):
 
 
 class NumberField(SpelledField):
+    """One that is at most 1 is a share, and reads `80%` as 0.8."""
+
     widget = forms.TextInput(attrs={"inputmode": "decimal", "class": "number"})
 
     def __init__(
-        self, *, minimum: int | None = None, positive: bool = False, whole: bool = False, **kwargs: Any
+        self,
+        *,
+        minimum: int | None = None,
+        maximum: int | None = None,
+        positive: bool = False,
+        whole: bool = False,
+        **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        self.minimum, self.positive, self.whole = minimum, positive, whole
+        self.minimum, self.maximum, self.positive, self.whole = minimum, maximum, positive, whole
 
     def read(self, text: str) -> Decimal | int:
         try:
             value = spelling.number(text)
         except spelling.Ambiguous as error:
             raise spelling.Unreadable(f"{error}; add a decimal place, or leave the separator out") from error
-        checked = within_limits(value, minimum=self.minimum, positive=self.positive, whole=self.whole)
+        if self.maximum == 1 and spelling.percent_signed(text):
+            value /= 100
+        checked = within_limits(
+            value, minimum=self.minimum, maximum=self.maximum, positive=self.positive, whole=self.whole
+        )
         return int(checked) if self.whole else checked
 
     def prepare_value(self, value: Any) -> Any:
@@ -59,20 +71,22 @@ class NumberField(SpelledField):
         return text if spelling.decimal_marks([text]) or "." not in text else f"{text}0"
 
 
-def within_limits(value: Decimal, *, minimum: int | None, positive: bool, whole: bool) -> Decimal:
+def within_limits(
+    value: Decimal, *, minimum: int | None, maximum: int | None, positive: bool, whole: bool = False
+) -> Decimal:
     """The limits on every number that comes in, by file, form or API."""
     if not value.is_finite() or abs(value) >= (LARGEST_WHOLE if whole else LARGEST_DECIMAL):
         raise spelling.Unreadable("is too large")
     kept = round(value, 0 if whole else PLACES)
     # What a spreadsheet's binary arithmetic leaves in the 12th place and beyond is not meant.
     if abs(kept - value) > max(abs(value) * Decimal("1e-15"), Decimal("1e-14")):
-        raise spelling.Unreadable(
-            "is not a whole number" if whole else f"has more than {PLACES} decimal places"
-        )
+        raise spelling.Unreadable("is not a whole number" if whole else f"has more than {PLACES} decimal places")
     if positive and kept <= 0:
         raise spelling.Unreadable("must be above zero")
     if minimum is not None and kept < minimum:
         raise spelling.Unreadable(f"must be at least {minimum}")
+    if maximum is not None and kept > maximum:
+        raise spelling.Unreadable(f"must be at most {maximum:,}")
     return Decimal(plain(kept))
 
 
@@ -88,7 +102,9 @@ class InstantField(SpelledField):
     def prepare_value(self, value: Any) -> Any:
         if not isinstance(value, datetime):
             return value
-        return value.astimezone(self.zone or timezone.get_default_timezone()).isoformat(" ")
+        local = value.astimezone(self.zone or timezone.get_default_timezone())
+        happens_twice = local.utcoffset() != local.replace(fold=1 - local.fold).utcoffset()
+        return (local if happens_twice else local.replace(tzinfo=None)).isoformat(" ")
 
 
 class DayField(SpelledField):
@@ -115,13 +131,10 @@ class MonthField(SpelledField):
 
 class SecondsField(NumberField):
     def __init__(self, **kwargs: Any) -> None:
-        super().__init__(minimum=0, whole=True, **kwargs)
+        super().__init__(minimum=0, maximum=86_400, whole=True, **kwargs)
 
     def read(self, text: str) -> Any:
-        value = timedelta(seconds=int(super().read(text)))
-        if value > timedelta(days=1):
-            raise spelling.Unreadable("is more than a day")
-        return value
+        return timedelta(seconds=int(super().read(text)))
 
     def prepare_value(self, value: Any) -> Any:
         return int(value.total_seconds()) if isinstance(value, timedelta) else value
@@ -154,10 +167,9 @@ class Form(forms.Form):
     """Its time fields read, and say that they read, the clock of `zone`."""
 
     def __init__(self, *args: Any, zone: tzinfo | None = None, **kwargs: Any) -> None:
-        super().__init__(*args, label_suffix="", **kwargs)
-        self.use_zone(zone or timezone.get_default_timezone())
-
-    def use_zone(self, zone: tzinfo) -> None:
+        super().__init__(*args, **kwargs)
+        self.label_suffix = ""
+        zone = zone or timezone.get_default_timezone()
         for name, field in self.fields.items():
             if isinstance(field, InstantField):
                 field.zone = zone

@@ -1,6 +1,6 @@
 """Small charts, in the form that `pictures.js` draws."""
 
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
 from typing import Any
 
@@ -13,7 +13,7 @@ def wall_clock(at: datetime, zone: tzinfo) -> str:
     return at.astimezone(zone).replace(tzinfo=None).isoformat(" ")
 
 
-def as_json(picture: Picture, zone: tzinfo) -> dict[str, Any]:
+def as_json(picture: Picture, zone: tzinfo = UTC) -> dict[str, Any]:
     def written(value: Coordinate) -> str | int:
         if isinstance(value, datetime):
             return wall_clock(value, zone)
@@ -23,11 +23,7 @@ def as_json(picture: Picture, zone: tzinfo) -> dict[str, Any]:
         "x_title": f"Time ({zone})" if picture.x_title == "Time" else picture.x_title,
         "y_title": picture.y_title,
         "series": [
-            {
-                "name": each.name,
-                "style": each.style,
-                "points": [[written(x), written(y)] for x, y in each.points],
-            }
+            {"name": each.name, "style": each.style, "points": [[written(x), written(y)] for x, y in each.points]}
             for each in picture.series
         ],
     }

@@ -73,11 +73,7 @@ def _readings(text: str) -> dict[DecimalMark, Decimal]:
     digits = text[1:] if text[:1] in "+-" else text
     found = {}
     for mark, pattern in _NUMBER.items():
-        if (
-            len(digits) < 80
-            and (parts := pattern.fullmatch(digits))
-            and (parts["whole"] or parts["fraction"])
-        ):
+        if len(digits) < 80 and (parts := pattern.fullmatch(digits)) and (parts["whole"] or parts["fraction"]):
             whole = re.sub(r"\D", "", parts["whole"]) or "0"
             found[mark] = Decimal(f"{sign}{whole}.{parts['fraction'] or 0}{parts['exponent'] or ''}")
     return found
@@ -98,8 +94,7 @@ def number(text: str, mark: DecimalMark | None = None) -> Decimal:
     if mark is None:
         small, large = sorted(found.values(), key=abs)
         raise Ambiguous(
-            f"is ambiguous: it could be {small.normalize():f} or {large.normalize():f}",
-            "--decimal point|comma",
+            f"is ambiguous: it could be {small.normalize():f} or {large.normalize():f}", "--decimal point|comma"
         )
     return found[mark]
 
@@ -111,21 +106,7 @@ def percent_signed(text: str) -> bool:
 _MONTHS = {
     name: position
     for position, names in enumerate(
-        [
-            "jan",
-            "feb",
-            "mar mrz mär",
-            "apr",
-            "may mai",
-            "jun",
-            "jul",
-            "aug",
-            "sep",
-            "oct okt",
-            "nov",
-            "dec dez",
-        ],
-        1,
+        ["jan", "feb", "mar mrz mär", "apr", "may mai", "jun", "jul", "aug", "sep", "oct okt", "nov", "dec dez"], 1
     )
     for name in names.split()
 }
@@ -193,16 +174,16 @@ def clock(text: str) -> time:
     raise Unreadable("is not a time of day, such as 17:30")
 
 
-def in_zone(found: datetime | date, zone: tzinfo) -> datetime:
+def in_zone(found: datetime | date, zone: tzinfo, *, strict: bool = True) -> datetime:
     """The instant in UTC. A date means its start, and a naive time is read on the zone's clock."""
     if not isinstance(found, datetime):
         return datetime.combine(found, time.min, zone).astimezone(UTC)
     if found.tzinfo:
         return found.astimezone(UTC)
     earlier, later = (found.replace(tzinfo=zone, fold=fold).astimezone(UTC) for fold in (0, 1))
-    if earlier > later:
+    if strict and earlier > later:
         raise Unreadable(f"does not exist in {zone}: the clocks went forward")
-    if earlier < later:
+    if strict and earlier < later:
         raise Ambiguous(
             f"is ambiguous: it happened twice in {zone}, when the clocks went back",
             "an offset in the time, or --timezone +02:00",

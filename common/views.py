@@ -1,6 +1,6 @@
 """The three kinds of page. Each must state the permission that it needs."""
 
-from datetime import datetime
+from datetime import datetime, tzinfo
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import django_tables2 as tables
@@ -12,6 +12,7 @@ from django.http.response import HttpResponseBase
 from django.shortcuts import redirect
 from django.utils import timezone
 from django.utils.cache import add_never_cache_headers
+from django.utils.http import url_has_allowed_host_and_scheme
 from django.utils.text import slugify
 from django.views.generic import FormView, TemplateView, View
 from django_filters import FilterSet
@@ -54,15 +55,17 @@ class Page(Guarded, TemplateView):
     """The template reads what it shows from `view`."""
 
     title = ""
+    # A live page fetches itself again, and swaps in the regions marked `hx-swap-oob`.
     live = False
+    live_seconds = 2
 
 
 class ListPage(Page):
     """A list that filters, sorts, pages and exports, with its state in the URL."""
 
     template_name = "common/list.html"
-    table_class: ClassVar[type[tables.Table]]
-    filterset_class: ClassVar[type[FilterSet] | None] = None
+    table_class: type[tables.Table]
+    filterset_class: type[FilterSet] | None = None
     intro = ""
     empty = "Nothing here yet."
     per_page = 50
@@ -113,7 +116,18 @@ class ActionPage(Guarded, FormView):
     button = "Save"
     done = ""
 
-    def perform(self, **values: Any) -> Any:
+    def zone(self) -> tzinfo | None:
+        """The clock on which the form's times are read, if not the exchange's."""
+        return None
+
+    def get_form_kwargs(self) -> dict[str, Any]:
+        return {**super().get_form_kwargs(), "zone": self.zone()}
+
+    def get_initial(self) -> dict[str, Any]:
+        """A link can fill the form in."""
+        return self.request.GET.dict()
+
+    def perform(self, *args: Any, **values: Any) -> Any:
         """Carry the action out, and return where to go next, or a response."""
         raise NotImplementedError
 
@@ -130,6 +144,19 @@ class ActionPage(Guarded, FormView):
         if self.done:
             messages.success(self.request, self.done)
         return redirect(target)
+
+    def next_or(self, default: str) -> str:
+        """Where the link or form that led here wants to go back to."""
+        wanted = self.request.POST.get("next") or self.request.GET.get("next", "")
+        return wanted if wanted.startswith("/") and url_has_allowed_host_and_scheme(wanted, None) else default
+
+    def unless_waiting(self, approval: object | None) -> None:
+        if approval:
+            self.done = "Nothing has changed yet: this now waits for a second person, under Approvals."
+
+    @property
+    def this_second(self) -> datetime:
+        return self.now.replace(microsecond=0)
 
     def again(self, **context: Any) -> HttpResponse:
         """Show the form once more, as with a preview beside it."""

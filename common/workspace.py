@@ -141,9 +141,7 @@ def workspace() -> Iterator[Workspace]:
             except duckdb.InterruptException as error:
                 raise KeyboardInterrupt from error
             except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
-                raise OSError(
-                    f"The bulk work ran out of disk or memory, and stored nothing: {error}"
-                ) from error
+                raise OSError(f"The bulk work ran out of disk or memory, and stored nothing: {error}") from error
 
 
 @contextmanager

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -62,23 +61,12 @@ class Day:
     @cached_property
     def feeds(self) -> dict[str, datetime]:
         """The kinds that have arrived, each with its newest time."""
-        return dict(
-            FeedDay.objects.filter(product=self.product, trading_date=self.date).values_list(
-                "kind", "last_at"
-            )
-        )
+        return dict(FeedDay.objects.filter(product=self.product, trading_date=self.date).values_list("kind", "last_at"))
 
     @cached_property
     def parameters(self) -> dict[str, Any]:
         """Each as it stood at the day's end."""
-        found: dict[str, Any] = {}
-        for version in self.product.check_parameters.filter(valid_from__lt=self.period.ends_at).values():
-            stated = {name: value for name, value in version.items() if value not in (None, "")}
-            if stated.keys() & {"corridor", "corridor_percent"}:
-                found.pop("corridor_percent", None)
-                stated.setdefault("corridor", Decimal(0))
-            found |= stated
-        return found
+        return self.product.check_parameters.in_force(self.period.ends_at - timedelta.resolution)
 
     def span(self, name: str) -> timedelta:
         """A parameter whose name ends in its unit."""
@@ -100,9 +88,7 @@ class Day:
         trades = self.trades().filter(instrument=instrument_id).exclude(origin=Origin.OFF_BOOK)
         return [
             execution(row)
-            for row in trades.values_list(
-                "pk", "trade_id", "time", "price", "quantity", "phase", "origin", named=True
-            )
+            for row in trades.values_list("pk", "trade_id", "time", "price", "quantity", "phase", "origin", named=True)
         ]
 
     @cached_property

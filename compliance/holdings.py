@@ -29,8 +29,7 @@ _Move = tuple[datetime, Key, Movement]
 
 def reported(rows: QuerySet[ReportedPosition]) -> dict[Key, Position]:
     return {
-        Key(row.participant_id, row.instrument_id, Account(row.account)): Position(row.long, row.short)
-        for row in rows
+        Key(row.participant_id, row.instrument_id, Account(row.account)): Position(row.long, row.short) for row in rows
     }
 
 
@@ -42,8 +41,7 @@ def carried_forward(
         if only is None or key.participant == only.pk:
             movements[key].append(movement)
     return {
-        key: position_after(start.get(key, Position()), movements[key], key.account)
-        for key in {*start, *movements}
+        key: position_after(start.get(key, Position()), movements[key], key.account) for key in {*start, *movements}
     }
 
 
@@ -51,13 +49,11 @@ def current(participant: Participant) -> dict[Key, Position]:
     """In each product, the latest report carried forward; with no report, all that is on the tape."""
     reports = dict(ReportedPosition.objects.values_list("product").annotate(Max("date")))
     traded = Trade.objects.of(participant).order_by().values_list("product", flat=True).distinct()
-    found = {}
+    found: dict[Key, Position] = {}
     for product in Product.objects.filter(pk__in={*reports, *traded}):
         day = reports.get(product.pk)
         start = (
-            reported(ReportedPosition.objects.filter(product=product, date=day, participant=participant))
-            if day
-            else {}
+            reported(ReportedPosition.objects.filter(product=product, date=day, participant=participant)) if day else {}
         )
         since = day_period(day, product.zone).ends_at if day else BEGINNING
         found |= carried_forward(start, product, Period(since), participant)
@@ -67,9 +63,9 @@ def current(participant: Participant) -> dict[Key, Position]:
 def _moves(product: Product, period: Period, only: Participant | None) -> Iterator[_Move]:
     legs: defaultdict[int, list[tuple[int, Side, int]]] = defaultdict(list)
     # A volatility strategy's futures leg belongs to another product's report.
-    for strategy, leg, side, ratio in Instrument.objects.filter(
-        legs__instrument__product=product
-    ).values_list("pk", "legs__instrument", "legs__side", "legs__ratio"):
+    for strategy, leg, side, ratio in Instrument.objects.filter(legs__instrument__product=product).values_list(
+        "pk", "legs__instrument", "legs__side", "legs__ratio"
+    ):
         legs[strategy].append((leg, Side(side), ratio))
     outrights = product.instruments.filter(kind="outright").values_list("pk", flat=True)
     concerned = Trade.objects.filter(instrument__in=[*outrights, *legs])
@@ -96,9 +92,7 @@ def _moves(product: Product, period: Period, only: Participant | None) -> Iterat
     for trade in concerned.filter(_within("time", period)).in_tape_order().iterator():
         for side, party in ((Side.BUY, trade.buyer_id), (Side.SELL, trade.seller_id)):
             yield from spread(trade.time, party, trade, side, as_traded(trade, side, trade.quantity))
-    by_feed = Disposition.objects.filter(
-        _within("decided_at", period), trade__in=concerned, load__isnull=False
-    )
+    by_feed = Disposition.objects.filter(_within("decided_at", period), trade__in=concerned, load__isnull=False)
     for disposition in by_feed.select_related("trade"):
         trade = disposition.trade
         for side, party in ((Side.BUY, trade.buyer_id), (Side.SELL, trade.seller_id)):
@@ -112,9 +106,7 @@ def _moves(product: Product, period: Period, only: Participant | None) -> Iterat
         undoes = booking.kind == BookingKind.COUNTER
         side = Side(booking.side).opposite if undoes else Side(booking.side)
         own = side in booking.trade.sides_of(booking.participant_id)
-        movement = (
-            as_traded(booking.trade, side, booking.quantity) if own else Movement(side, booking.quantity)
-        )
+        movement = as_traded(booking.trade, side, booking.quantity) if own else Movement(side, booking.quantity)
         yield from spread(
             booking.booked_at,
             booking.participant_id,

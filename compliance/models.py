@@ -1,3 +1,6 @@
+from datetime import datetime
+from typing import Any
+
 from django.db import models
 
 from accounts.models import Participant, User
@@ -10,8 +13,20 @@ from rulebook.checks.volatility import Scope
 from rulebook.terms import Account, Side
 
 
-def _firm(**options: bool) -> "models.ForeignKey[Participant, Participant]":
-    return models.ForeignKey(Participant, models.PROTECT, related_name="+", db_index=False, **options)
+def _firm(*, null: bool = False) -> Any:
+    return models.ForeignKey(Participant, models.PROTECT, null=null, related_name="+", db_index=False)
+
+
+class CheckParametersQuerySet(models.QuerySet["CheckParameters"]):
+    def in_force(self, at: datetime) -> dict[str, Any]:
+        """For one product, the latest value of each parameter. Of the two corridors, the later one counts."""
+        found: dict[str, Any] = {}
+        for version in self.filter(valid_from__lte=at).values():
+            stated = {name: value for name, value in version.items() if value not in (None, "")}
+            if stated.keys() & {"corridor", "corridor_percent"}:
+                found |= {"corridor": None, "corridor_percent": None}
+            found |= stated
+        return {name: found[name] for name in found if name not in ("id", "load_id", "product_id", "valid_from")}
 
 
 class CheckParameters(Loaded):
@@ -35,11 +50,11 @@ class CheckParameters(Loaded):
     off_book_closes = models.TimeField(null=True)
     settlement_days = models.PositiveIntegerField(null=True)
 
+    objects = CheckParametersQuerySet.as_manager()
+
     class Meta:
         ordering = ["valid_from"]
-        constraints = [
-            models.UniqueConstraint(fields=["product", "valid_from"], name="check_parameters_unique")
-        ]
+        constraints = [models.UniqueConstraint(fields=["product", "valid_from"], name="check_parameters_unique")]
 
     def __str__(self) -> str:
         return f"check parameters of {self.product} from {self.valid_from.isoformat()}"
@@ -198,12 +213,8 @@ class CheckRun(models.Model):
     again_at = models.DateTimeField(null=True, help_text="When a time limit that is still running ends.")
 
     class Meta:
-        constraints = [
-            models.UniqueConstraint(fields=["trading_date", "product", "code"], name="check_run_unique")
-        ]
-        indexes = [
-            models.Index(fields=["again_at"], condition=models.Q(again_at__isnull=False), name="check_again")
-        ]
+        constraints = [models.UniqueConstraint(fields=["trading_date", "product", "code"], name="check_run_unique")]
+        indexes = [models.Index(fields=["again_at"], condition=models.Q(again_at__isnull=False), name="check_again")]
 
     def __str__(self) -> str:
         return f"{self.code} of {self.product} on {self.trading_date}"

@@ -2,7 +2,6 @@
 
 from collections import deque
 from datetime import datetime
-from heapq import merge
 from typing import Any
 
 from common.templatetags.figures import number, precise
@@ -10,6 +9,7 @@ from common.workspace import workspace
 from market import books
 from market.models import Instrument, Trade
 from rulebook.book import Book
+from rulebook.checks.records import interleaved
 from rulebook.orders import Cause, OrderEvent
 from rulebook.periods import day_period, trading_date
 from rulebook.terms import Side
@@ -34,9 +34,9 @@ def replay(instrument: Instrument, at: datetime) -> dict[str, Any]:
     earlier: deque[OrderEvent | Trade] = deque()
     later: list[OrderEvent | Trade] = []
     with workspace() as space:
-        for record in merge(books.history(space, instrument.pk, day), trades, key=_time):
+        for record in interleaved(books.history(space, instrument.pk, day), trades):
             has_book |= isinstance(record, OrderEvent)
-            if _time(record) >= at:
+            if record.at >= at:
                 later.append(record)
                 if len(later) == STEPS_EACH_WAY:
                     break
@@ -46,10 +46,6 @@ def replay(instrument: Instrument, at: datetime) -> dict[str, Any]:
                 book.apply(passed)
     steps = [_step(record, book, instrument) for record in (*earlier, *later)]
     return {"has_book": has_book, "start": max(min(len(earlier), len(steps) - 1), 0), "steps": steps}
-
-
-def _time(record: OrderEvent | Trade) -> datetime:
-    return record.at if isinstance(record, OrderEvent) else record.time
 
 
 def _step(record: OrderEvent | Trade, book: Book, instrument: Instrument) -> dict[str, Any]:
@@ -69,7 +65,7 @@ def _step(record: OrderEvent | Trade, book: Book, instrument: Instrument) -> dic
         flag = ", out of range" if record.flagged else ""
         text = f"Trade {record}: {record.quantity:,} at {number(record.price, places)}{parties}{flag}"
     return {
-        "time": precise(_time(record), instrument.product.zone).split(" ", 1)[1],
+        "time": precise(record.at, instrument.product.zone).split(" ", 1)[1],
         "is_trade": isinstance(record, Trade),
         "text": text,
         **{

@@ -44,7 +44,7 @@ def set_parameters(
     actor.require(Can.CONFIGURE)
     if values.get("corridor") and values.get("corridor_percent"):
         raise Refusal("Give the corridor as an amount or as a percentage, not both.", "corridor_percent")
-    start = {"product": product, "valid_from": valid_from}
+    start: dict[str, Any] = {"product": product, "valid_from": valid_from}
     old = CheckParameters.objects.filter(**start).first()
     before = old and model_to_dict(old, list(values))
     stored, _ = CheckParameters.objects.update_or_create(**start, defaults={**values, "load": None})

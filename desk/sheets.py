@@ -17,25 +17,8 @@ _TRADE_END = ["reference_source", "status", "corrected_price", "product", "phase
 _PARTIES = ["buyer", "seller", "buy_order", "sell_order", "match_id"]
 _OWN_SIDE = ["side", "order"]
 _STORED = [
-    *(
-        "pk",
-        "trade_id",
-        "time",
-        "instrument_id",
-        "product_id",
-        "price",
-        "quantity",
-        "reference",
-        "mistrade_range",
-    ),
-    *(
-        "flagged",
-        "reference_source",
-        "disposition__status",
-        "disposition__corrected_price",
-        "phase",
-        "origin",
-    ),
+    *("pk", "trade_id", "time", "instrument_id", "product_id", "price", "quantity", "reference", "mistrade_range"),
+    *("flagged", "reference_source", "disposition__status", "disposition__corrected_price", "phase", "origin"),
     *("buyer_id", "seller_id", "buy_order", "sell_order", "match_id"),
 ]
 
@@ -48,16 +31,11 @@ def trades(selected: TradeQuerySet, reader: User | None = None) -> Sheet:
         instruments = dict(Instrument.objects.values_list("pk", "code"))
         products = Product.objects.in_bulk()
         codes = dict(Participant.objects.values_list("pk", "code"))
-        for row in (
-            selected.prefetch_related(None).in_tape_order().values_list(*_STORED, named=True).iterator(5000)
-        ):
+        for row in selected.prefetch_related(None).in_tape_order().values_list(*_STORED, named=True).iterator(5000):
             product = products[row.product_id]
+            parties: list[str | None]
             if firm:
-                own = [
-                    side
-                    for side, party in zip(Side, (row.buyer_id, row.seller_id), strict=True)
-                    if party == firm
-                ]
+                own = [side for side, party in zip(Side, (row.buyer_id, row.seller_id), strict=True) if party == firm]
                 parties = [" ".join(own), " ".join(getattr(row, f"{side}_order") for side in own)]
             else:
                 parties = [
@@ -83,10 +61,7 @@ def alerts(selected: QuerySet[Alert]) -> Sheet:
         "time": "occurred_at",
         "instrument": "instrument__code",
         "participant": "participant__code",
-        **{
-            name: name
-            for name in ("subject", "summary", "rule", "expected", "recorded", "status", "supported")
-        },
+        **{name: name for name in ("subject", "summary", "rule", "expected", "recorded", "status", "supported")},
         "product": "product__code",
         "incident": "incident_id",
         "id": "pk",

@@ -33,12 +33,9 @@ class Footprint:
 
     def stored(self) -> dict[str, Any]:
         return {
-            "products": [
-                [pk, p.starts_at.isoformat(), p.ends_at.isoformat()] for pk, p in self.products.items()
-            ],
+            "products": [[pk, p.starts_at.isoformat(), p.ends_at.isoformat()] for pk, p in self.products.items()],
             "feed_days": [
-                [pk, day.isoformat(), rows, at.isoformat()]
-                for (pk, day), (rows, at) in self.feed_days.items()
+                [pk, day.isoformat(), rows, at.isoformat()] for (pk, day), (rows, at) in self.feed_days.items()
             ],
         }
 
@@ -48,8 +45,7 @@ class Footprint:
         return cls(
             products={pk: Period(at(start), at(end)) for pk, start, end in load.footprint["products"]},
             feed_days={
-                (pk, date.fromisoformat(day)): (n, at(last))
-                for pk, day, n, last in load.footprint["feed_days"]
+                (pk, date.fromisoformat(day)): (n, at(last)) for pk, day, n, last in load.footprint["feed_days"]
             },
         )
 
@@ -75,9 +71,7 @@ class Batch:
     _listed: list[tuple[int, str, str, str]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.space.run(
-            "CREATE TABLE problems (row_number BIGINT, name VARCHAR, value VARCHAR, cause VARCHAR)"
-        )
+        self.space.run("CREATE TABLE problems (row_number BIGINT, name VARCHAR, value VARCHAR, cause VARCHAR)")
 
     @property
     def replaces(self) -> bool:
@@ -90,9 +84,7 @@ class Batch:
         shown = getattr(row, column, None) if value is None else value
         self._listed.append((row.row_number, column, "" if shown is None else str(shown), cause))
 
-    def refuse_where(
-        self, condition: str, column: str, cause: str, *, rows: str = "rows", value: str = ""
-    ) -> None:
+    def refuse_where(self, condition: str, column: str, cause: str, *, rows: str = "rows", value: str = "") -> None:
         shown = value or f'"{column}"'
         self.refuse_found(
             f"SELECT row_number, {literal(column)}, {shown}, {literal(cause)} FROM {rows} WHERE {condition}"
@@ -112,9 +104,7 @@ class Batch:
             raise BadRows(self._problems())
 
     def note_where(self, condition: str, what: str, *, rows: str) -> None:
-        [(count, first)] = self.space.tuples(
-            f"SELECT count(*), min(row_number) FROM {rows} WHERE {condition}"
-        )
+        [(count, first)] = self.space.tuples(f"SELECT count(*), min(row_number) FROM {rows} WHERE {condition}")
         if count:
             line = next(line for number, line in enumerate(self.table.lines(), 1) if number == first)
             self.notes.append(f"{what}: {count:,}, the first in line {line}.")
@@ -129,7 +119,9 @@ class Batch:
     def record_periods(self, rows: str) -> dict[int, Period]:
         """Put the span of rows that have a `time` into the footprint. Returns each instrument's."""
         periods = {}
-        spans = f"SELECT product_id, instrument_id, min(time) AS first_at, max(time) AS last_at FROM {rows} GROUP BY ALL"
+        spans = (
+            f"SELECT product_id, instrument_id, min(time) AS first_at, max(time) AS last_at FROM {rows} GROUP BY ALL"
+        )
         for span in self.space.rows(spans):
             periods[span.instrument_id] = period = Period.through(span.first_at, span.last_at)
             self.footprint.touch(span.product_id, period)

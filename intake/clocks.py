@@ -37,16 +37,12 @@ def make_rows(batch: Batch, instants: Sequence[Instant]) -> None:
     for column in instants:
         name = column.name
         quarter = f"epoch_us({name}__at) // {QUARTER // timedelta.resolution}"
-        found = space.tuples(
-            f"SELECT DISTINCT {quarter}, {name}__written FROM raw WHERE {name}__at IS NOT NULL"
-        )
+        found = space.tuples(f"SELECT DISTINCT {quarter}, {name}__written FROM raw WHERE {name}__at IS NOT NULL")
         space.put(
             f"{name}__clock",
             {"zone_name": "VARCHAR", "quarter": "BIGINT", "written": "TINYINT"}
             | {"shift": "INTERVAL", "trading_date": "DATE", "cause": "VARCHAR"},
-            _readings(
-                zones, found, spelling.zone(batch.options.timezone) if batch.options.timezone else None
-            ),
+            _readings(zones, found, spelling.zone(batch.options.timezone) if batch.options.timezone else None),
         )
         clock = f"{name}__clock"
         join = f"JOIN {clock} ON {clock}.zone_name = u.zone_name AND {clock}.quarter = {quarter} AND {clock}.written = {name}__written"
@@ -80,15 +76,11 @@ def _zone_of_row(batch: Batch) -> tuple[str, set[str]]:
     elsewhere: dict[str, list[str]] = {}
     for pk, name in Product.objects.exclude(timezone=default).values_list("pk", "timezone"):
         elsewhere.setdefault(name, []).append(str(pk))
-    cases = " ".join(
-        f"WHEN product_id IN ({', '.join(ids)}) THEN {literal(name)}" for name, ids in elsewhere.items()
-    )
+    cases = " ".join(f"WHEN product_id IN ({', '.join(ids)}) THEN {literal(name)}" for name, ids in elsewhere.items())
     return f"CASE {cases} ELSE {literal(default)} END" if cases else literal(default), {default, *elsewhere}
 
 
-def _readings(
-    zones: set[str], quarters: list[tuple[int, int]], stated: tzinfo | None
-) -> Iterator[tuple[Any, ...]]:
+def _readings(zones: set[str], quarters: list[tuple[int, int]], stated: tzinfo | None) -> Iterator[tuple[Any, ...]]:
     for name in zones:
         zone = ZoneInfo(name)
         for quarter, written in quarters:

@@ -42,7 +42,7 @@ def resolve(batch: Batch, columns: Sequence[Code]) -> None:
         known = by_code(_MODELS[column.of], named)
         if column.of == "participant" and batch.options.add_participants:
             known |= _add_participants(
-                batch, {code_key(code): code for code in sorted(named) if code_key(code) not in known}
+                batch, column.name, {code_key(code): code for code in sorted(named) if code_key(code) not in known}
             )
         if column.name == "instrument" and batch.matching.gives("product"):
             known |= _add_instruments(batch, known)
@@ -69,22 +69,16 @@ def id_columns(columns: Sequence[Column], given: Sequence[Column]) -> list[str]:
         if column.name != "product"
     ]
     sources = {"instrument": "instrument__texts.product_id", "product": "product__texts.id"}
-    present = [
-        source
-        for name, source in sources.items()
-        if any(code.name == name and code in given for code in codes)
-    ]
+    present = [source for name, source in sources.items() if any(code.name == name and code in given for code in codes)]
     return [*ids, f"coalesce({', '.join([*present, 'NULL::BIGINT'])}) AS product_id"]
 
 
-def _add_participants(batch: Batch, unknown: dict[str, str]) -> dict[str, Participant]:
+def _add_participants(batch: Batch, column: str, unknown: dict[str, str]) -> dict[str, Participant]:
     added = {key: Participant(code=code) for key, code in unknown.items()}
     if added:
         Participant.objects.bulk_create(added.values())
-        audit.record(
-            batch.load.loaded_by, "participants.added", batch.load, batch.now, after=list(unknown.values())
-        )
-        batch.notes.append(f"Participants added, as clearing for themselves: {len(added):,}.")
+        audit.record(batch.load.loaded_by, "participants.added", batch.load, batch.now, after=list(unknown.values()))
+        batch.notes.append(f"Unknown participants added, as clearing for themselves: {len(added):,}, from {column}.")
     return added
 
 
@@ -100,9 +94,7 @@ def _add_instruments(batch: Batch, known: dict[str, Instrument]) -> dict[str, In
         found = known.get(key) or added.get(key)
         if found is None:
             terms = batch.table.instrument_terms.get(key, {})
-            added[key] = Instrument(
-                code=pair.instrument, product_id=pair.product_id, load=batch.load, **terms
-            )
+            added[key] = Instrument(code=pair.instrument, product_id=pair.product_id, load=batch.load, **terms)
         elif found.product_id != pair.product_id:
             batch.refuse(pair, "instrument", f"belongs to another product, {found.product}")
     if added:

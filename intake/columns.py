@@ -96,10 +96,9 @@ class Number(Column):
             if self.percent_divisor is None:
                 raise Unreadable("is a percentage, where an amount is wanted")
             value /= self.percent_divisor
-        if self.maximum is not None and value > self.maximum:
-            hint = "; write a percentage with its % sign" if self.percent_divisor == 100 else ""
-            raise Unreadable(f"is above {self.maximum}{hint}")
-        return within_limits(value, minimum=self.minimum, positive=self.positive, whole=self.whole)
+        return within_limits(
+            value, minimum=self.minimum, maximum=self.maximum, positive=self.positive, whole=self.whole
+        )
 
 
 @dataclass(frozen=True)

@@ -35,9 +35,7 @@ def _ready(folder: Path, now: datetime) -> list[Path]:
         if path.is_file() and not path.name.startswith((".", "~$")) and not path.name.endswith(UNFINISHED):
             with suppress(FileNotFoundError):
                 ages[path] = now.timestamp() - path.stat().st_mtime
-    return sorted(
-        (path for path, age in ages.items() if age >= SETTLE_SECONDS), key=ages.__getitem__, reverse=True
-    )
+    return sorted((path for path, age in ages.items() if age >= SETTLE_SECONDS), key=ages.__getitem__, reverse=True)
 
 
 def _move(path: Path, outcome: str, now: datetime) -> Path:

@@ -15,6 +15,8 @@ class Matching:
 
     positions: dict[str, int] = field(default_factory=dict)
     constants: dict[str, str] = field(default_factory=dict)
+    # Mapped to nothing, so that no column of the file is taken for them.
+    left_out: set[str] = field(default_factory=set)
     # A date column that completes a `time` column of bare clock times.
     date_position: int | None = None
     problems: list[str] = field(default_factory=list)
@@ -37,16 +39,17 @@ def match(columns: Sequence[Column], header: Sequence[str], options: Options) ->
     keys = [key(name) for name in header]
     found.constants = _by_column(options.constants, columns, "--set", found)
     for name, theirs in _by_column(options.mapping, columns, "--map", found).items():
+        if not theirs:
+            found.left_out.add(name)
+            continue
         places = [at for at, text in enumerate(header) if text == theirs] or _places(keys, {key(theirs)})
         if not places:
-            found.problems.append(
-                f"--map {name}={theirs}: the file has no such column. It has: {', '.join(header)}."
-            )
+            found.problems.append(f"--map {name}={theirs}: the file has no such column. It has: {', '.join(header)}.")
         _take(found, name, places, header)
     for by_synonym in (False, True):
         for column in columns:
             names = names_of(column) if by_synonym else {key(column.name)}
-            if not found.gives(column.name):
+            if not found.gives(column.name) and column.name not in found.left_out:
                 free = [place for place in _places(keys, names) if place not in found.positions.values()]
                 _take(found, column.name, free, header)
 
@@ -64,14 +67,10 @@ def match(columns: Sequence[Column], header: Sequence[str], options: Options) ->
     return found
 
 
-def _by_column(
-    given: Mapping[str, str], columns: Sequence[Column], option: str, found: Matching
-) -> dict[str, str]:
+def _by_column(given: Mapping[str, str], columns: Sequence[Column], option: str, found: Matching) -> dict[str, str]:
     names = {key(column.name): column.name for column in columns}
     for unknown in (name for name in given if key(name) not in names):
-        found.problems.append(
-            f"{option} {unknown}: this kind has no such column. It has: {', '.join(names.values())}."
-        )
+        found.problems.append(f"{option} {unknown}: this kind has no such column. It has: {', '.join(names.values())}.")
     return {names[key(name)]: value for name, value in given.items() if key(name) in names}
 
 
@@ -82,8 +81,6 @@ def _places(keys: Sequence[str], wanted: Iterable[str]) -> list[int]:
 def _take(found: Matching, name: str, places: list[int], header: Sequence[str]) -> None:
     if len(places) > 1:
         rivals = " and ".join(f"“{header[place]}”" for place in places)
-        found.problems.append(
-            f"{rivals} could each be {name}. Rename one, or choose with --map {name}=THEIRS."
-        )
+        found.problems.append(f"{rivals} could each be {name}. Rename one, or choose with --map {name}=THEIRS.")
     if places and name not in found.constants:
         found.positions[name] = places[0]

@@ -73,22 +73,13 @@ def run(load: Load, path: Path, now: datetime, progress: Progress = lambda stage
             _ingest(space, load, path, now, progress)
         except Refusal as refusal:
             load.pk, load.status, load.added = known_pk, Load.Status.FAILED, 0
-            load.error = (
-                _keep_problems(space, load, refusal) if isinstance(refusal, BadRows) else str(refusal)
-            )
+            load.error = _keep_problems(space, load, refusal) if isinstance(refusal, BadRows) else str(refusal)
             load.error = load.error.replace("\0", "")
             load.save()
             audit.record(
-                load.loaded_by,
-                "load.refused",
-                load,
-                now,
-                after={"sha256": load.checksum, "error": load.error},
+                load.loaded_by, "load.refused", load, now, after={"sha256": load.checksum, "error": load.error}
             )
-            lines = [
-                f"{load.name}: {load.error}",
-                *(f"{load.name}, {Problem(*each)}" for each in load.problems),
-            ]
+            lines = [f"{load.name}: {load.error}", *(f"{load.name}, {Problem(*each)}" for each in load.problems)]
             raise (Refusal if isinstance(refusal, BadRows) else type(refusal))(
                 "\n".join(lines), refusal.field
             ) from refusal
@@ -103,9 +94,7 @@ def catch_up(now: datetime) -> None:
 
 def read(space: Workspace, load: Load, path: Path) -> Table:
     options = Options(**load.options)
-    return reading.read(
-        space, path, load.kind, options, {*kinds.KNOWN_HEADERS, *map(key, options.mapping.values())}
-    )
+    return reading.read(space, path, load.kind, options, {*kinds.KNOWN_HEADERS, *map(key, options.mapping.values())})
 
 
 def recognise(load: Load, table: Table) -> Kind | None:
@@ -115,9 +104,7 @@ def recognise(load: Load, table: Table) -> Kind | None:
     return kinds.by_file_name(load.name) or (fitting[0] if len(fitting) == 1 else None)
 
 
-def follow_up(
-    space: Workspace, kind: Kind, footprint: Footprint, now: datetime, *, removed: bool = False
-) -> None:
+def follow_up(space: Workspace, kind: Kind, footprint: Footprint, now: datetime, *, removed: bool = False) -> None:
     screening.screen(space, kind.to_screen(footprint), now, whole_days=removed)
     kind.follow_up(footprint)
     running.JOB.mark(footprint.feed_days)
@@ -128,9 +115,7 @@ def add_to_feed_days(load: Load, footprint: Footprint, sign: int = 1) -> None:
         return
     rows = [(*day, sign * size, last_at) for day, (size, last_at) in sorted(footprint.feed_days.items())]
     with connection.cursor() as cursor:
-        cursor.execute(
-            _ADD_TO_FEED_DAYS, [load.kind, load.door in LIVE_DOORS, *map(list, zip(*rows, strict=True))]
-        )
+        cursor.execute(_ADD_TO_FEED_DAYS, [load.kind, load.door in LIVE_DOORS, *map(list, zip(*rows, strict=True))])
     if sign < 0:
         FeedDay.objects.filter(rows__lte=0).delete()
 
@@ -141,8 +126,7 @@ def _ingest(space: Workspace, load: Load, path: Path, now: datetime, progress: P
     kind = recognise(load, table)
     if kind is None:
         raise Refusal(
-            f"Its kind cannot be told from its name or columns. Name one of: {', '.join(kinds.KINDS)}.",
-            "kind",
+            f"Its kind cannot be told from its name or columns. Name one of: {', '.join(kinds.KINDS)}.", "kind"
         )
     load.kind = kind.name
     if load.door in LIVE_DOORS and kind.name not in kinds.FEED_KINDS:
@@ -175,19 +159,9 @@ def _ingest(space: Workspace, load: Load, path: Path, now: datetime, progress: P
         ]
         load.status, load.stage, load.footprint = Load.Status.DONE, "", batch.footprint.stored()
         load.save()
-        facts = {
-            "kind": load.kind,
-            "sha256": load.checksum,
-            "rows": load.rows,
-            "added": load.added,
-            **load.options,
-        }
+        facts = {"kind": load.kind, "sha256": load.checksum, "rows": load.rows, "added": load.added, **load.options}
         audit.record(
-            load.loaded_by,
-            "load.done",
-            load,
-            now,
-            after={name: value for name, value in facts.items() if value},
+            load.loaded_by, "load.done", load, now, after={name: value for name, value in facts.items() if value}
         )
 
 

@@ -20,13 +20,8 @@ def settle(batch: Batch, incoming: str, identity: Sequence[str]) -> str:
         return incoming
     names = ", ".join(f'"{name}"' for name in identity)
     same = " AND ".join(f'a."{name}" IS NOT DISTINCT FROM b."{name}"' for name in [*identity, "copy"])
-    for table, rows, order in (
-        ("new_copies", incoming, "row_number"),
-        ("old_copies", "earlier", "load_id, sequence"),
-    ):
-        space.make(
-            table, f"SELECT *, row_number() OVER (PARTITION BY {names} ORDER BY {order}) AS copy FROM {rows}"
-        )
+    for table, rows, order in (("new_copies", incoming, "row_number"), ("old_copies", "earlier", "load_id, sequence")):
+        space.make(table, f"SELECT *, row_number() OVER (PARTITION BY {names} ORDER BY {order}) AS copy FROM {rows}")
     by_load = dict(
         space.tuples(f"SELECT b.load_id, count(*) FROM new_copies a JOIN old_copies b ON {same} GROUP BY ALL")
     )
@@ -61,9 +56,7 @@ def settle(batch: Batch, incoming: str, identity: Sequence[str]) -> str:
     return f"(SELECT * EXCLUDE (copy) FROM new_copies a ANTI JOIN old_copies b ON {same})"
 
 
-def pull_earlier(
-    batch: Batch, incoming: str, table: str, columns: dict[str, str], condition: str = "true"
-) -> None:
+def pull_earlier(batch: Batch, incoming: str, table: str, columns: dict[str, str], condition: str = "true") -> None:
     """Makes `earlier` from a PostgreSQL table."""
     [span] = batch.space.rows(
         f"SELECT list(DISTINCT instrument_id) AS instruments, min(time) AS first_at, max(time) AS last_at FROM {incoming}"

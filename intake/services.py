@@ -48,13 +48,7 @@ def load_file(
 
 
 def post_batch(
-    actor: User,
-    kind: str,
-    rows: Iterable[Mapping[str, Any]],
-    now: datetime,
-    *,
-    batch_id: str = "",
-    **options: Any,
+    actor: User, kind: str, rows: Iterable[Mapping[str, Any]], now: datetime, *, batch_id: str = "", **options: Any
 ) -> Load:
     """A live batch, screened before this returns. Sent again, it adds nothing.
 
@@ -66,13 +60,7 @@ def post_batch(
         path = folder / "batch.jsonl"
         path.write_text("".join(json.dumps(row, default=str) + "\n" for row in rows))
         load = pipeline.describe(
-            path,
-            name=f"batch {batch_id}".strip(),
-            kind=kind,
-            options=given,
-            door=Load.Door.FEED,
-            actor=actor,
-            now=now,
+            path, name=f"batch {batch_id}".strip(), kind=kind, options=given, door=Load.Door.FEED, actor=actor, now=now
         )
         load.batch_id = batch_id
         return pipeline.run(load, path, now)
@@ -82,18 +70,10 @@ def receive_upload(actor: User, upload: UploadedFile, now: datetime) -> Load:
     """Keep the file as a draft, whose kind and columns can be looked at before it is loaded."""
     actor.require(Can.LOAD)
     if (upload.size or 0) > limits.UPLOAD_BYTES:
-        raise Refusal(
-            f"An upload can be up to {limits.size(limits.UPLOAD_BYTES)}. Use `tapewatch load`.", "file"
-        )
+        raise Refusal(f"An upload can be up to {limits.size(limits.UPLOAD_BYTES)}. Use `tapewatch load`.", "file")
     with _local_copy(upload) as path:
         load = pipeline.describe(
-            path,
-            name=upload.name or "upload",
-            kind="",
-            options=Options(),
-            door=Load.Door.UPLOAD,
-            actor=actor,
-            now=now,
+            path, name=upload.name or "upload", kind="", options=Options(), door=Load.Door.UPLOAD, actor=actor, now=now
         )
     load.status = Load.Status.DRAFT
     load.file.save(secrets.token_hex(16), upload)
@@ -103,9 +83,7 @@ def receive_upload(actor: User, upload: UploadedFile, now: datetime) -> Load:
 def enqueue(actor: User, load: Load, *, kind: str, options: Options) -> Load:
     """A worker takes it from here. A refused upload can be tried again with other options."""
     actor.require(Can.LOAD)
-    ready = Load.objects.filter(pk=load.pk, status__in=[Load.Status.DRAFT, Load.Status.FAILED]).exclude(
-        file=""
-    )
+    ready = Load.objects.filter(pk=load.pk, status__in=[Load.Status.DRAFT, Load.Status.FAILED]).exclude(file="")
     fresh = {"error": "", "problems": [], "problems_file": "", "attempts": 0, "loaded_by": actor}
     if not ready.update(
         status=Load.Status.QUEUED, kind=kind and kinds.named(kind).name, options=asdict(options), **fresh
@@ -175,10 +153,7 @@ def withdraw(actor: User | None, load: Load, now: datetime, *, reason: str) -> N
     kind, footprint = kinds.KINDS[load.kind], Footprint.of(load)
     with workspace() as space, locked(kind.lock), locked(Lock.PROCEDURE):
         marked = Load.objects.filter(pk=load.pk, status=Load.Status.DONE).update(
-            status=Load.Status.WITHDRAWN,
-            withdrawn_by=actor,
-            withdrawn_at=now,
-            withdrawal_reason=required(reason),
+            status=Load.Status.WITHDRAWN, withdrawn_by=actor, withdrawn_at=now, withdrawal_reason=required(reason)
         )
         if not marked:
             raise Conflict("This load has been withdrawn already.")
@@ -186,9 +161,7 @@ def withdraw(actor: User | None, load: Load, now: datetime, *, reason: str) -> N
         try:
             kind.withdraw(load, footprint, now)
         except ProtectedError as error:
-            raise Refusal(
-                f"Other data rests on this load, such as {next(iter(error.protected_objects))}."
-            ) from error
+            raise Refusal(f"Other data rests on this load, such as {next(iter(error.protected_objects))}.") from error
         pipeline.add_to_feed_days(load, footprint, sign=-1)
         pipeline.follow_up(space, kind, footprint, now, removed=True)
         after = _figures_in_cases()
@@ -196,9 +169,7 @@ def withdraw(actor: User | None, load: Load, now: datetime, *, reason: str) -> N
             raise Refusal(
                 f"{Claim.objects.filter(trade=changed)[0].case} rests on this load, so it cannot be withdrawn."
             )
-        audit.record(
-            actor, "load.withdrawn", load, now, before={"added": load.added}, after={"reason": reason}
-        )
+        audit.record(actor, "load.withdrawn", load, now, before={"added": load.added}, after={"reason": reason})
     load.refresh_from_db()
     pipeline.catch_up(now)
 

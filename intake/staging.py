@@ -115,9 +115,7 @@ def _list_distinct(batch: Batch, column: Column) -> None:
 
 def _odd_texts(batch: Batch, column: Column) -> list[str]:
     if isinstance(column, Instant):
-        return batch.space.column(
-            f'SELECT DISTINCT "{column.name}" FROM raw WHERE "{column.name}" IS NOT NULL'
-        )
+        return batch.space.column(f'SELECT DISTINCT "{column.name}" FROM raw WHERE "{column.name}" IS NOT NULL')
     return batch.space.column(f"SELECT text FROM {column.name}__texts WHERE value IS NULL")
 
 
@@ -163,11 +161,7 @@ def _read_odd_values(batch: Batch, column: Column, texts: list[str], conventions
     def readings() -> Iterator[tuple[str, Any, str | None]]:
         for text in texts:
             try:
-                yield (
-                    text,
-                    None if _is_missing(text, column) else column.read(text.strip(), conventions),
-                    None,
-                )
+                yield (text, None if _is_missing(text, column) else column.read(text.strip(), conventions), None)
             except spelling.Unreadable as error:
                 yield text, None, error.explained
 
@@ -239,9 +233,7 @@ def _assemble(batch: Batch, columns: Sequence[Column], given: Sequence[Column]) 
         name = column.name
         default = "NULL" if column.default is None else literal(column.default)
         if isinstance(column, Instant):
-            values.append(
-                f"{name}__at, {name}__written" if column in given else f'NULL::TIMESTAMP AS "{name}"'
-            )
+            values.append(f"{name}__at, {name}__written" if column in given else f'NULL::TIMESTAMP AS "{name}"')
         elif column not in given:
             values.append(f'{default}::{column.sql_type} AS "{name}"')
         elif isinstance(column, Id):

@@ -38,10 +38,7 @@ def _trading_year(calendar: str, year: int) -> tuple[date, ...]:
     if calendar == ALWAYS:
         return tuple(first + timedelta(days) for days in range((last - first).days + 1))
     # Kept in the database for a day, so that most commands need not import the library.
-    return (
-        shared.get_or_set(f"calendar:{calendar}:{year}", lambda: _sessions(calendar, first, last), 86_400)
-        or ()
-    )
+    return shared.get_or_set(f"calendar:{calendar}:{year}", lambda: _sessions(calendar, first, last), 86_400) or ()
 
 
 def _sessions(calendar: str, first: date, last: date) -> tuple[date, ...]:

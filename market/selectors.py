@@ -1,6 +1,5 @@
 """Reading the market's data."""
 
-import re
 from collections.abc import Iterable
 from datetime import date, datetime
 from decimal import Decimal
@@ -54,22 +53,17 @@ def trades_named(
     """The trades, each once, and the time of receipt, which without an offset is on the product's clock.
 
     Exchanges reset ids, so each means the latest such trade before then; of that day's, the
-    applicant's own. A trade with no id is named `#` and its number.
+    applicant's own.
     """
     wanted = list(dict.fromkeys(name.strip() for name in names))
-    numbers = [int(name[1:]) for name in wanted if re.fullmatch(r"#[0-9]{1,18}", name)]
     trades = trades_in_full().of(applicant) if own_only else trades_in_full()
-    candidates = trades.filter(Q(pk__in=numbers) | (Q(trade_id__in=wanted) & ~Q(trade_id=""))).order_by()
+    candidates = trades.named(wanted).order_by()
     found = {}
-    for trade in sorted(
-        candidates, key=lambda each: (each.trading_date, bool(each.sides_of(applicant.pk)), each.time)
-    ):
+    for trade in sorted(candidates, key=lambda each: (each.trading_date, bool(each.sides_of(applicant.pk)), each.time)):
         if trade.time <= spelling.in_zone(received, trade.zone):
             found[trade.trade_id] = found[f"#{trade.pk}"] = trade
     if unknown := [name for name in wanted if not name or name not in found]:
-        raise Refusal(
-            f"No trade “{'”, “'.join(unknown[:10])}” was concluded by the time of receipt.", "trades"
-        )
+        raise Refusal(f"No trade “{'”, “'.join(unknown[:10])}” was concluded by the time of receipt.", "trades")
     named = list(dict.fromkeys(found[name] for name in wanted))
     if not named:
         raise Refusal("Name at least one trade.", "trades")
@@ -81,9 +75,7 @@ def fills_of_order(trade: Trade, side: Side) -> TradeQuerySet:
     if not trade.order(side):
         return trades_in_full().filter(pk=trade.pk)
     same_order = _from_order(side, trade.party(side), trade.order(side))
-    fills = trades_in_full().filter(
-        same_order, instrument=trade.instrument_id, trading_date=trade.trading_date
-    )
+    fills = trades_in_full().filter(same_order, instrument=trade.instrument_id, trading_date=trade.trading_date)
     return fills.order_by("time", "pk")
 
 
@@ -98,6 +90,4 @@ def same_strategy_match(trade: Trade) -> TradeQuerySet:
 
 
 def _from_order(side: Side, participant: Participant | None, order: str) -> Q:
-    return (
-        Q(buyer=participant, buy_order=order) if side is Side.BUY else Q(seller=participant, sell_order=order)
-    )
+    return Q(buyer=participant, buy_order=order) if side is Side.BUY else Q(seller=participant, sell_order=order)

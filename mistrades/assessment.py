@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Collection, Hashable, Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime
 from decimal import Decimal
 from functools import cache
@@ -41,9 +41,19 @@ class Figures:
     order_loss_eur: str | None = None
     conditions: list[dict[str, Any]] = field(default_factory=list)
 
+    @classmethod
+    def kept_by(cls, claim: Claim) -> "Figures":
+        """Those on which a claim was decided."""
+        assert claim.figures
+        return cls(**claim.figures)
+
     @property
     def corrected_price(self) -> str | None:
         return self.edge_price if self.outcome == applications.Outcome.VOTE else None
+
+    def without_application(self) -> "Figures":
+        """For the other side, which must not see the applicant's loss or standing."""
+        return replace(self, outcome=None, reason=None, order_loss_eur=None, conditions=[])
 
     def published(self, trade: Trade) -> dict[str, Any]:
         """As `assess` and the API give it."""
@@ -76,9 +86,7 @@ def assess(
     notices = LapseNotice.objects.filter(trade__in=trades, participant=applicant)
     # Nobody loses a right while a supervisor has yet to look at an outage.
     expiries = dict(
-        notices.filter(status__in=[Right.Status.OPEN, Right.Status.FORFEITED]).values_list(
-            "trade", "expires_at"
-        )
+        notices.filter(status__in=[Right.Status.OPEN, Right.Status.FORFEITED]).values_list("trade", "expires_at")
     )
     rate = cache(selectors.per_eur)
     named = [
@@ -102,7 +110,7 @@ def assess(
 
 def current_figures(case: Case, claims: Sequence[Claim]) -> dict[int, Figures]:
     """By claim: the kept figures once it is decided, and today's until then. Pass all of an application's."""
-    kept = {claim.pk: Figures(**claim.figures) for claim in claims if claim.figures}
+    kept = {claim.pk: Figures.kept_by(claim) for claim in claims if claim.figures}
     undecided = [claim for claim in claims if claim.pk not in kept]
     if not undecided:
         return kept
@@ -135,8 +143,7 @@ def _named(trade: Trade, applicant: Participant, settings: Settings, **standing:
         settings=settings,
         phase=Phase(trade.phase),
         origin=Origin(trade.origin),
-        applicant_is_link_clearing_house=applicant.clearing_at(trade.time).role
-        == ClearingRole.LINK_CLEARING_HOUSE,
+        applicant_is_link_clearing_house=applicant.clearing_at(trade.time).role == ClearingRole.LINK_CLEARING_HOUSE,
         **standing,
     )
 

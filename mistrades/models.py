@@ -126,9 +126,7 @@ class ClaimQuerySet(models.QuerySet["Claim"]):
 
     def known_to(self, firm: int) -> "ClaimQuerySet":
         own_trade = Q(trade__buyer=firm) | Q(trade__seller=firm)
-        binding = Q(
-            state__in=[Claim.State.VOTING, Claim.State.CANCELLED, Claim.State.CORRECTED], told_both=True
-        )
+        binding = Q(state__in=[Claim.State.VOTING, Claim.State.CANCELLED, Claim.State.CORRECTED], told_both=True)
         return self.filter(own_trade, Q(case__applicant=firm) | Q(case__kind=Case.Kind.EX_OFFICIO) | binding)
 
     def open(self) -> "ClaimQuerySet":
@@ -193,9 +191,7 @@ class Right(models.Model):
 
     participant = models.ForeignKey(Participant, models.PROTECT, null=True, related_name="+")
     status = models.CharField(choices=Status, default=Status.OPEN)
-    watched_from = models.DateTimeField(
-        null=True, help_text="From when an outage would be to the holder's cost."
-    )
+    watched_from = models.DateTimeField(null=True, help_text="From when an outage would be to the holder's cost.")
     told_at = models.DateTimeField(null=True)
     expires_at = models.DateTimeField(null=True)
     remind_at = models.DateTimeField(null=True, help_text="Null once the reminder has gone.")
@@ -300,9 +296,7 @@ class Booking(models.Model):
     participant = models.ForeignKey(Participant, models.PROTECT, null=True, related_name="+")
     party = models.ForeignKey(Participant, models.PROTECT, null=True, related_name="+", db_index=False)
     link = models.CharField(choices=choices(Link))
-    clearing_member = models.ForeignKey(
-        Participant, models.PROTECT, null=True, related_name="+", db_index=False
-    )
+    clearing_member = models.ForeignKey(Participant, models.PROTECT, null=True, related_name="+", db_index=False)
     side = models.CharField(choices=choices(Side))
     price = ExactField()
     quantity = models.PositiveIntegerField()

@@ -23,11 +23,11 @@ class Stake:
 
 def benefited_side(claim: Claim) -> Side:
     """By the reference on which the claim was decided."""
-    return disadvantaged_side(claim.trade.price, Decimal(claim.figures["reference"])).opposite
+    return disadvantaged_side(claim.trade.price, Decimal(Figures.kept_by(claim).reference or "")).opposite
 
 
 def of_vote(claim: Claim) -> Stake:
-    figures, side = Figures(**claim.figures), benefited_side(claim)
+    figures, side = Figures.kept_by(claim), benefited_side(claim)
     reference, point_value = Decimal(figures.reference or ""), Decimal(figures.point_value)
     prices = (claim.trade.price, Decimal(figures.edge_price or ""))
     return Stake(figures.currency, *(gain(side, price, reference, point_value) for price in prices))
@@ -48,7 +48,7 @@ def legs_to_take_over(claim: Claim) -> list[tuple[Trade, int]]:
 
     Where the order met several others in this leg's book, each has its share, rounded down.
     """
-    trade, reference = claim.trade, claim.figures["reference"]
+    trade, reference = claim.trade, Figures.kept_by(claim).reference
     if not trade.strategy_side or reference is None or Decimal(reference) == trade.price:
         return []
     if trade.strategy_side != benefited_side(claim) or trade.party(benefited_side(claim).opposite) is None:
@@ -58,7 +58,6 @@ def legs_to_take_over(claim: Claim) -> list[tuple[Trade, int]]:
     shares = [
         (leg, leg.quantity * trade.quantity // in_this_leg)
         for leg in match
-        if leg.instrument_id != trade.instrument_id
-        and leg.status in ("standing", Disposition.Status.TAKEN_OVER)
+        if leg.instrument_id != trade.instrument_id and leg.status in ("standing", Disposition.Status.TAKEN_OVER)
     ]
     return [(leg, quantity) for leg, quantity in shares if quantity]

@@ -29,9 +29,7 @@ def announce(data: ProductMonth, ratios: Sequence[Ratio], daily: Sequence[DailyR
         if alert.key not in standing
     ]
     letters += [
-        _notice(
-            alert, "A breach no longer stands", f"On corrected data this no longer holds: {alert.summary}."
-        )
+        _notice(alert, "A breach no longer stands", f"On corrected data this no longer holds: {alert.summary}.")
         for alert in known
         if alert.key in standing and not alert.supported
     ]
@@ -81,9 +79,7 @@ def _daily_alert(data: ProductMonth, ratio: DailyRatio) -> Alert:
 
 
 def _notice(alert: Alert, subject: str, body: str) -> Notice:
-    return notices.for_firm(
-        alert.participant_id or 0, f"{subject}: {alert.subject}", body, alert.evidence["link"]
-    )
+    return notices.for_firm(alert.participant_id or 0, f"{subject}: {alert.subject}", body, alert.evidence["link"])
 
 
 def _warning(data: ProductMonth, ratio: Ratio) -> Notice:

@@ -66,9 +66,7 @@ def _count_day(space: Workspace, shard: int, day: date, *, is_logged: bool) -> b
 
 
 def _quoted_times(space: Workspace, shard: int, day: date, product_ids: set[int]) -> Iterator[QuotedTime]:
-    obliged = Product.objects.filter(
-        pk__in=Obligations.objects.filter(product__in=product_ids).values("product")
-    )
+    obliged = Product.objects.filter(pk__in=Obligations.objects.filter(product__in=product_ids).values("product"))
     for product in obliged:
         obligations = inputs.obligations(product, [day]).get(day)
         if obligations is None:

@@ -37,8 +37,7 @@ def in_force(product: Product, versions: Iterable[Any], days: Iterable[date]) ->
 def as_rules(rules: Any, stored: Any, **more: Any) -> Any:
     """The rulebook's dataclass, from the model whose fields have the same names."""
     return rules(
-        **{field.name: getattr(stored, field.name) for field in fields(rules) if field.name not in more},
-        **more,
+        **{field.name: getattr(stored, field.name) for field in fields(rules) if field.name not in more}, **more
     )
 
 
@@ -92,18 +91,14 @@ class ProductMonth:
                 otr.Parameters,
                 version,
                 floor_basis=otr.FloorBasis(version.floor_basis),
-                mm_bases=tuple(
-                    bases.at(day_period(day, self.product.zone).ends_at - timedelta.resolution) or ()
-                ),
+                mm_bases=tuple(bases.at(day_period(day, self.product.zone).ends_at - timedelta.resolution) or ()),
             )
             for day, version in stored.items()
         }
 
     @cached_property
     def daily_parameters(self) -> dict[date, otr.DailyParameters]:
-        stored = in_force(
-            self.product, models.DailyParameters.objects.filter(product=self.product), self.calendar_days
-        )
+        stored = in_force(self.product, models.DailyParameters.objects.filter(product=self.product), self.calendar_days)
         return {day: as_rules(otr.DailyParameters, version) for day, version in stored.items()}
 
     @cached_property
@@ -115,9 +110,7 @@ class ProductMonth:
         """By participant and day."""
         totals = self._own(models.DayTotal, "trading_date").values_list("participant", "trading_date")
         found: defaultdict[int, dict[date, otr.Tally]] = defaultdict(dict)
-        for participant_id, day, *counts in totals.annotate(
-            *(Sum(field.name) for field in fields(otr.Tally))
-        ):
+        for participant_id, day, *counts in totals.annotate(*(Sum(field.name) for field in fields(otr.Tally))):
             found[participant_id][day] = otr.Tally(*map(int, counts))
         return found
 
@@ -154,21 +147,16 @@ class ProductMonth:
         return [
             day
             for day in self.tape.keys() & self._logged_days
-            if day < self.today
-            and self.on_tape(participant_id, day) != counted.get(day, otr.Tally()).traded_volume
+            if day < self.today and self.on_tape(participant_id, day) != counted.get(day, otr.Tally()).traded_volume
         ]
 
     @cached_property
     def days_without_log(self) -> list[date]:
         """No product has a log on such a day, or this one has none though it traded."""
         anywhere = set(self._feeds("orders").values_list("trading_date", flat=True).distinct())
-        traded = set(
-            self._feeds("trades").filter(product=self.product).values_list("trading_date", flat=True)
-        )
+        traded = set(self._feeds("trades").filter(product=self.product).values_list("trading_date", flat=True))
         past = (day for day in self.trading_days if day < self.today)
-        return [
-            day for day in past if day not in anywhere or (day in traded and day not in self._logged_days)
-        ]
+        return [day for day in past if day not in anywhere or (day in traded and day not in self._logged_days)]
 
     @property
     def days_without_parameters(self) -> list[date]:

@@ -1,3 +1,5 @@
+from decimal import Decimal
+
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import Q
@@ -19,9 +21,7 @@ class Dated(Loaded):
     class Meta:
         abstract = True
         ordering = ["valid_from"]
-        constraints = [
-            models.UniqueConstraint(fields=["product", "valid_from"], name="%(app_label)s_%(class)s_unique")
-        ]
+        constraints = [models.UniqueConstraint(fields=["product", "valid_from"], name="%(app_label)s_%(class)s_unique")]
 
     def __str__(self) -> str:
         return f"{self._meta.verbose_name} of {self.product} from {self.valid_from.isoformat()}"
@@ -35,6 +35,13 @@ class MonthlyParameters(Dated):
     quote_requirement = ExactField()
     floor_basis = models.CharField(choices=choices(FloorBasis))
 
+    @property
+    def mm_bases(self) -> list[tuple[Decimal, Decimal]]:
+        """The step table in force when these values start."""
+        earlier = MmBase.objects.filter(product=self.product_id, valid_from__lte=self.valid_from)
+        latest = earlier.filter(valid_from=earlier.order_by("-valid_from").values("valid_from")[:1])
+        return list(latest.values_list("spread_quality_from", "mm_base"))
+
 
 class MmBase(Dated):
     spread_quality_from = ExactField()
@@ -43,9 +50,7 @@ class MmBase(Dated):
     class Meta:
         ordering = ["valid_from", "spread_quality_from"]
         constraints = [
-            models.UniqueConstraint(
-                fields=["product", "valid_from", "spread_quality_from"], name="mm_base_unique"
-            )
+            models.UniqueConstraint(fields=["product", "valid_from", "spread_quality_from"], name="mm_base_unique")
         ]
 
 
@@ -64,7 +69,7 @@ class Obligations(Dated):
     max_spread = ExactField()
     min_size = models.PositiveIntegerField()
     instruments = models.PositiveIntegerField()
-    limit_orders = models.BooleanField()
+    limit_orders = models.BooleanField(default=False)
 
 
 class QuotePerformance(Loaded):
@@ -79,9 +84,7 @@ class QuotePerformance(Loaded):
 
     class Meta:
         constraints = [
-            models.UniqueConstraint(
-                fields=["product", "date", "participant"], name="quote_performance_unique"
-            )
+            models.UniqueConstraint(fields=["product", "date", "participant"], name="quote_performance_unique")
         ]
 
     def __str__(self) -> str:
@@ -98,10 +101,7 @@ class Counted(models.Model):
 
     class Meta:
         abstract = True
-        indexes = [
-            models.Index(fields=["trading_date", "shard"]),
-            models.Index(fields=["product", "trading_date"]),
-        ]
+        indexes = [models.Index(fields=["trading_date", "shard"]), models.Index(fields=["product", "trading_date"])]
 
     def __str__(self) -> str:
         return f"{self.participant} in {self.product} on {self.trading_date}"
@@ -185,9 +185,7 @@ class Ratio(models.Model):
     volume_left = ExactField(null=True)
     cure_contracts = ExactField(null=True)
     incomplete_events = models.BigIntegerField()
-    days_disagreeing = models.PositiveIntegerField(
-        help_text="Days on which the log's fills differ from the trades."
-    )
+    days_disagreeing = models.PositiveIntegerField(help_text="Days on which the log's fills differ from the trades.")
 
     objects = OwnedQuerySet.as_manager()
 
@@ -198,9 +196,7 @@ class Ratio(models.Model):
         return f"{self.participant} in {self.report}"
 
     def get_absolute_url(self) -> str:
-        return reverse(
-            "otr-month", args=[f"{self.report.month:%Y-%m}", self.participant_id, self.report.product_id]
-        )
+        return reverse("otr-month", args=[f"{self.report.month:%Y-%m}", self.participant_id, self.report.product_id])
 
 
 class DailyRatio(models.Model):

@@ -75,19 +75,13 @@ def _sum_tape(data: ProductMonth, due: list[date]) -> None:
     stored = TapeDay.objects.filter(product=product, trading_date__in=data.calendar_days)
     stored.filter(trading_date__in=due).delete()
     traded = FeedDay.objects.filter(product=product, kind="trades", trading_date__in=data.calendar_days)
-    for day in traded.exclude(trading_date__in=stored.values("trading_date")).values_list(
-        "trading_date", flat=True
-    ):
-        trades = Trade.objects.in_product(product, day_period(day, product.zone)).exclude(
-            origin=Origin.OFF_BOOK
-        )
+    for day in traded.exclude(trading_date__in=stored.values("trading_date")).values_list("trading_date", flat=True):
+        trades = Trade.objects.in_product(product, day_period(day, product.zone)).exclude(origin=Origin.OFF_BOOK)
         volumes: Counter[int] = Counter()
         for buyer, seller, quantity in trades.values_list("buyer", "seller").annotate(Sum("quantity")):
             for party in (buyer, seller):
                 volumes[party] += quantity
-        TapeDay.objects.create(
-            product=product, trading_date=day, volumes={pk: n for pk, n in volumes.items() if pk}
-        )
+        TapeDay.objects.create(product=product, trading_date=day, volumes={pk: n for pk, n in volumes.items() if pk})
 
 
 def _report(data: ProductMonth) -> None:
@@ -123,11 +117,7 @@ def _report(data: ProductMonth) -> None:
         if report.is_closed:
             breaches = [ratio.participant_id for ratio in ratios if ratio.breach]
             audit.record(
-                None,
-                "otr.month_closed",
-                report,
-                data.now,
-                after={"version": report.version, "breaches": breaches},
+                None, "otr.month_closed", report, data.now, after={"version": report.version, "breaches": breaches}
             )
     announcements.announce(data, ratios, daily)
 
@@ -180,15 +170,9 @@ def _daily_ratios(data: ProductMonth) -> Iterator[DailyRatio]:
     for participant_id, tallies in data.tallies.items() if data.daily_parameters else ():
         disagreeing = data.days_disagreeing(participant_id)
         for day in sorted(tallies.keys() & data.daily_parameters.keys()):
-            standing = data.daily_parameters[day].standing(
-                tallies[day], data.quoting[participant_id].get(day)
-            )
+            standing = data.daily_parameters[day].standing(tallies[day], data.quoting[participant_id].get(day))
             is_final = day < data.today
-            status = (
-                Ratio.Status.INCOMPLETE
-                if tallies[day].incomplete or day in disagreeing
-                else Ratio.Status.ADEQUATE
-            )
+            status = Ratio.Status.INCOMPLETE if tallies[day].incomplete or day in disagreeing else Ratio.Status.ADEQUATE
             if standing.breach:
                 status = Ratio.Status.BREACH if is_final else Ratio.Status.WARNING
             figures = {

@@ -18,7 +18,6 @@ from market.models import OrderFile, Product
 from otr import counting, months
 from otr.inputs import ProductMonth
 from otr.models import Dated, MmBase, MonthlyParameters, Obligations, Report
-
 from rulebook.periods import END, Period
 
 Steps = Sequence[tuple[Decimal, Decimal]]
@@ -125,7 +124,7 @@ def _store(
 ) -> Dated:
     if (values.get("valid_until") or END) <= valid_from:
         raise Refusal("The end must be after the start.", "valid_until")
-    start = {"product": product, "valid_from": valid_from}
+    start: dict[str, Any] = {"product": product, "valid_from": valid_from}
     old = model._default_manager.filter(**start).first()
     before = old and model_to_dict(old, list(values))
     stored, _ = model._default_manager.update_or_create(**start, defaults={**values, "load": None})
@@ -138,7 +137,5 @@ def _store(
         MmBase.objects.bulk_create(
             MmBase(**start, spread_quality_from=quality, mm_base=base) for quality, base in mm_bases
         )
-    audit.record(
-        actor, "otr.parameters_set", stored, now, before=before, after={**values, "mm_bases": mm_bases}
-    )
+    audit.record(actor, "otr.parameters_set", stored, now, before=before, after={**values, "mm_bases": mm_bases})
     return stored

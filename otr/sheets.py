@@ -13,20 +13,12 @@ _DAILY = ["volume_ratio", "volume_limit", "count_ratio", "count_limit", "market_
 
 def monthly(selected: QuerySet[Ratio]) -> Sheet:
     ratios = selected.select_related("participant", "report__product").order_by(
-        "report__month",
-        Collate("participant__code", "C"),
-        Collate("report__product__code", "C"),
-        "report__version",
+        "report__month", Collate("participant__code", "C"), Collate("report__product__code", "C"), "report__version"
     )
     rows = (
         [
             *(ratio.participant, ratio.report.product, *(getattr(ratio, name) for name in _MONTHLY)),
-            *(
-                f"{ratio.report.month:%Y-%m}",
-                ratio.report.version,
-                ratio.report.is_closed,
-                ratio.report.through_date,
-            ),
+            *(f"{ratio.report.month:%Y-%m}", ratio.report.version, ratio.report.is_closed, ratio.report.through_date),
             *(getattr(ratio, name) for name in _OUTLOOK),
             *(len(ratio.report.days_without_log), len(ratio.report.days_without_parameters)),
         ]

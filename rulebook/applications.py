@@ -7,6 +7,7 @@ from datetime import date, datetime, timedelta
 from decimal import Decimal
 from enum import StrEnum
 from fractions import Fraction
+from typing import ClassVar
 
 from rulebook import voting
 from rulebook.figures import duration, grouped, money
@@ -54,6 +55,8 @@ class Windows:
 
     concluded_at: datetime
     closes_at: datetime
+
+    minimum_damage_eur: ClassVar[int] = MINIMUM_DAMAGE_EUR
 
     @property
     def late_until(self) -> datetime:
@@ -159,9 +162,7 @@ class _OrderLoss:
         total, parts = Fraction(0), []
         for fill, loss in counted:
             if fill.per_eur is None:
-                return cls(
-                    None, f"No {fill.currency} rate is dated in the {OLDEST_FX_RATE.days} days to {fill.day}."
-                )
+                return cls(None, f"No {fill.currency} rate is dated in the {OLDEST_FX_RATE.days} days to {fill.day}.")
             total += Fraction(loss) / Fraction(fill.per_eur)
             rate = "" if fill.currency == "EUR" else f" ÷ {grouped(fill.per_eur)}"
             parts.append(f"{money(loss, fill.currency)}{rate}")
@@ -169,9 +170,7 @@ class _OrderLoss:
         unknown = sum(fill.reference is None for fill in fills)
         note = f" ({unknown} without a reference not counted)" if unknown else ""
         steps = dict.fromkeys([sum_shown, money(total)])
-        return cls(
-            total, f"{' = '.join(steps)}{note}, against a minimum of {money(Decimal(MINIMUM_DAMAGE_EUR))}."
-        )
+        return cls(total, f"{' = '.join(steps)}{note}, against a minimum of {money(Decimal(MINIMUM_DAMAGE_EUR))}.")
 
 
 def _assess_one(trade: NamedTrade, received_at: datetime, loss: _OrderLoss) -> Assessment:
@@ -246,9 +245,7 @@ def _party(trade: NamedTrade) -> Finding:
 def _timing(windows: Windows, received_at: datetime) -> Finding:
     working = f"Received {duration(received_at - windows.concluded_at)} after the trade; the limit is 3 h."
     if received_at > windows.closes_at:
-        working += (
-            f" That is {duration(received_at - windows.closes_at)} after the close; it must be under 30 min."
-        )
+        working += f" That is {duration(received_at - windows.closes_at)} after the close; it must be under 30 min."
     return working, Reason.TOO_LATE if received_at > windows.late_until else None
 
 

@@ -15,13 +15,7 @@ _normal = NormalDist().cdf
 
 
 def black76(
-    put_call: PutCall,
-    *,
-    future: Decimal,
-    strike: Decimal,
-    volatility: Decimal,
-    rate: Decimal,
-    time_left: timedelta,
+    put_call: PutCall, *, future: Decimal, strike: Decimal, volatility: Decimal, rate: Decimal, time_left: timedelta
 ) -> Decimal | None:
     """Volatility and the continuous rate are yearly fractions. None where the model has no price."""
     if future <= 0 or strike <= 0 or time_left < timedelta(0):

@@ -89,7 +89,7 @@ def changed_by(order: Order | None, event: OrderEvent) -> Order | None:
     if not size:
         return None
     if event.action is Action.ADD or (order is None and event.action is Action.MODIFY):
-        order = event.side and Order(event.participant, event.order_id, event.side, size, event.at)
+        order = Order(event.participant, event.order_id, event.side, size, event.at) if event.side else None
     if order is None:
         return None
     if event.action is Action.TRIGGER:

@@ -41,6 +41,6 @@ def duration(span: timedelta) -> str:
     minutes, rest = divmod(abs(span), timedelta(minutes=1))
     hours, minutes = divmod(minutes, 60)
     seconds = Decimal(rest // timedelta(microseconds=1)).scaleb(-6)
-    parts = [(hours, "h"), (minutes, "min"), (seconds, "s")]
+    parts: list[tuple[Decimal | int, str]] = [(hours, "h"), (minutes, "min"), (seconds, "s")]
     text = " ".join(f"{grouped(count)} {unit}" for count, unit in parts if count) or "0 s"
     return f"-{text}" if span < timedelta(0) else text

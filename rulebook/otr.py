@@ -22,9 +22,7 @@ class Tally:
     incomplete: int = 0
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
-            *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return Tally(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
 def tally(event: OrderEvent, open_by_history: int | None) -> Tally:
@@ -81,9 +79,7 @@ class Parameters:
             return ordinary(f"No MM base is set for a spread quality of {grouped(quoting.spread_quality)}.")
         base = max(reached)[1]
         amount = base * quoting.performance * quoting.average_size
-        working = (
-            f"MM base {grouped(base)} × performance {performance} × size {grouped(quoting.average_size)}"
-        )
+        working = f"MM base {grouped(base)} × performance {performance} × size {grouped(quoting.average_size)}"
         if amount <= self.non_mm_floor:
             return ordinary(f"{working} is not above the ordinary floor.")
         return Floor(Fraction(amount) * share, True, f"{working}.")
@@ -121,9 +117,7 @@ class Standing:
 class Month:
     """One product's month, as far as `through`. `parameters` holds each calendar day that has any."""
 
-    def __init__(
-        self, trading_days: Sequence[date], parameters: Mapping[date, Parameters], through: date
-    ) -> None:
+    def __init__(self, trading_days: Sequence[date], parameters: Mapping[date, Parameters], through: date) -> None:
         self.trading_days, self.parameters, self.through = trading_days, parameters, through
         covered = [day for day in trading_days if day in parameters]
         self._ordinary = {day: parameters[day].floor(None, len(trading_days)) for day in covered}
@@ -151,8 +145,7 @@ class Month:
         earned = Fraction(sum(self._earned_by_trading(day, counted) for day, counted in judged.items()))
         for day in quoting.keys() & self._past:
             earned += (
-                self.parameters[day].floor(quoting[day], len(self.trading_days)).amount
-                - self._ordinary[day].amount
+                self.parameters[day].floor(quoting[day], len(self.trading_days)).amount - self._ordinary[day].amount
             )
         limit = self._floors_so_far + earned
 
@@ -187,9 +180,7 @@ class DailyStanding:
 
     @property
     def breach(self) -> bool:
-        return self.volume_ratio > Fraction(self.volume_limit) or self.count_ratio > Fraction(
-            self.count_limit
-        )
+        return self.volume_ratio > Fraction(self.volume_limit) or self.count_ratio > Fraction(self.count_limit)
 
 
 @dataclass(frozen=True)

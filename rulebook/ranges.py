@@ -55,9 +55,7 @@ class RangeTable:
 
     def lines(self) -> list[str]:
         """The table in words. Two tables that say the same have the same lines."""
-        tiers = sorted(
-            self.tiers, key=lambda tier: (tier.max_months is None, tier.max_months, tier.price_from)
-        )
+        tiers = sorted(self.tiers, key=lambda tier: (tier.max_months is None, tier.max_months, tier.price_from))
         floors = {
             f"at least {self.floor_ticks} ticks": self.floor_ticks,
             f"for strategies at least {grouped(self.strategy_floor_percent or 0)}% of the outright's range": (
@@ -123,11 +121,7 @@ def fast_market_factor(product_type: ProductType, fast_market: bool) -> int:
 
 def in_fast_market(found: Range, product_type: ProductType, fast_market: bool) -> Range:
     factor = fast_market_factor(product_type, fast_market)
-    return (
-        found
-        if factor == 1
-        else found.then(percent_of(found.width, 100 * factor), "Doubled in a fast market")
-    )
+    return found if factor == 1 else found.then(percent_of(found.width, 100 * factor), "Doubled in a fast market")
 
 
 def is_out_of_range(price: Decimal, reference: Decimal, mistrade_range: Decimal) -> bool:

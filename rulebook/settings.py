@@ -1,6 +1,6 @@
 """The values that the regulations leave open. An admin changes them, each with a start time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import date, timedelta
 from decimal import Decimal
 from typing import TypeVar
@@ -32,3 +32,6 @@ class Settings:
     def cite(self, paragraph: str, day: date) -> str:
         """A paragraph of the mistrade rules, such as "4 (2)", as it was numbered on the day."""
         return f"No. 2.{9 if day >= self.renumbering_date else 8}.{paragraph}"
+
+
+LABELS: dict[str, str] = {each.name: each.metadata["label"] for each in fields(Settings)}

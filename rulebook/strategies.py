@@ -126,13 +126,7 @@ class _Reading:
 
 
 def strategy_range(
-    strategy: Strategy,
-    reference: Decimal,
-    leg_references: Prices,
-    *,
-    table: RangeTable,
-    tick: Decimal,
-    day: date,
+    strategy: Strategy, reference: Decimal, leg_references: Prices, *, table: RangeTable, tick: Decimal, day: date
 ) -> Range | None:
     """The range before doubling, by the edition in force on the trade's day."""
     if not strategy.priced_legs:
@@ -159,8 +153,7 @@ def _base(strategy: Strategy, reference: Decimal, reading: _Reading) -> Range | 
     own = reading.at(reference, nearest)
     if own and floor_percent:
         own = outright and own.at_least(
-            percent_of(outright.width, floor_percent),
-            f"{grouped(floor_percent)}% of the range of {nearest.instrument}",
+            percent_of(outright.width, floor_percent), f"{grouped(floor_percent)}% of the range of {nearest.instrument}"
         )
     return own and own.then(own.width, "Base, at the strategy's own price")
 
@@ -173,9 +166,7 @@ def _highest_of_base_and_legs(strategy: Strategy, base: Range, reading: _Reading
             return None
         percent = {1: 100, 2: 125}.get(leg.ratio, 150)
         widths[f"leg {leg.instrument}"] = width = percent_of(own.width, percent)
-        found = found.then(
-            width, f"Leg {leg.instrument}, {grouped(own.width)} × {percent}% for ratio {leg.ratio}"
-        )
+        found = found.then(width, f"Leg {leg.instrument}, {grouped(own.width)} × {percent}% for ratio {leg.ratio}")
     winner = max(widths, key=widths.__getitem__)
     return found.then(widths[winner], f"The highest is {winner}")
 

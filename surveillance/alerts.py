@@ -39,9 +39,7 @@ def reconcile(known: Iterable[Alert], found: Iterable[Alert], now: datetime) -> 
         finding = findings.pop((alert.code, alert.key), None)
         values = {name: getattr(finding, name) for name in _FINDING} if finding else {"supported": False}
         if values["supported"] != alert.supported:
-            text = (
-                "The data shows this again." if finding else "Corrected data no longer supports this alert."
-            )
+            text = "The data shows this again." if finding else "Corrected data no longer supports this alert."
             notes.append(AlertNote(alert=alert, kind=AlertNote.Kind.DATA, text=text, at=now))
         if any(getattr(alert, name) != value for name, value in values.items()):
             for name, value in values.items():
@@ -74,13 +72,9 @@ def _group(new: list[Alert]) -> None:
     opened = []
     for alert in placed:
         at, incidents = alert.occurred_at, nearby[alert.instrument_id]
-        close = (
-            i for i in reversed(incidents) if i.first_at - INCIDENT_GAP <= at <= i.last_at + INCIDENT_GAP
-        )
+        close = (i for i in reversed(incidents) if i.first_at - INCIDENT_GAP <= at <= i.last_at + INCIDENT_GAP)
         joined = next(close, None)
-        alert.incident = incident = joined or Incident(
-            instrument_id=alert.instrument_id, first_at=at, last_at=at
-        )
+        alert.incident = incident = joined or Incident(instrument_id=alert.instrument_id, first_at=at, last_at=at)
         if not joined:
             incidents.append(incident)
             opened.append(incident)
@@ -91,13 +85,7 @@ def _group(new: list[Alert]) -> None:
 
 @transaction.atomic
 def work(
-    actor: User,
-    alerts: Collection[Alert],
-    now: datetime,
-    *,
-    action: str,
-    text: str = "",
-    assignee: User | None = None,
+    actor: User, alerts: Collection[Alert], now: datetime, *, action: str, text: str = "", assignee: User | None = None
 ) -> None:
     """Comment on, assign, escalate, close or reopen one alert or many."""
     actor.require(Can.DECIDE)
@@ -111,9 +99,7 @@ def work(
     elif not text.strip():
         raise Refusal("Write the comment or reason: it goes on the record.", "text")
 
-    for alert in (
-        Alert.objects.filter(pk__in=[alert.pk for alert in alerts]).order_by("pk").select_for_update()
-    ):
+    for alert in Alert.objects.filter(pk__in=[alert.pk for alert in alerts]).order_by("pk").select_for_update():
         before = {"status": alert.status, "assignee": alert.assignee}
         alert.status = _STATUS_AFTER.get(kind, alert.status)
         if kind == AlertNote.Kind.ASSIGN:

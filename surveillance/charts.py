@@ -6,9 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import connection
-from django.db.models import Q
 
-from accounts.models import User
 from common.pictures import wall_clock
 from market.models import Disposition, Instrument, Trade, TradeQuerySet
 from rulebook.periods import Period
@@ -31,17 +29,10 @@ _FIELDS = (
 )
 
 
-def price_chart(user: User, instrument: Instrument, period: Period) -> dict[str, Any]:
-    """Never drops an extreme, nor a trade that is flagged or no longer stands.
-
-    Times are on the product's clock. A participant gets its own trades only.
-    """
+def price_chart(instrument: Instrument, period: Period, firm: int | None) -> dict[str, Any]:
+    """Times are on the product's clock."""
     zone = instrument.product.zone
-    in_period = Q(time__gte=period.starts_at, time__lt=period.ends_at)
-    trades = Trade.objects.visible_to(user).filter(in_period, instrument=instrument).order_by()
-    thinned = trades[EVERY_TRADE_UP_TO:].exists()
-    shown = trades.filter(pk__in=_worth_showing(trades, instrument, period)) if thinned else trades
-    rows = shown.order_by("time", "pk").values_list(*_FIELDS, named=True)
+    rows, thinned = points(instrument, period, firm)
     fast_markets = FastMarket.objects.covering(instrument.product).touching(period)
     return {
         "instrument": instrument.code,
@@ -52,6 +43,18 @@ def price_chart(user: User, instrument: Instrument, period: Period) -> dict[str,
         "trades": [_point(row, zone) for row in rows],
         "periods": shaded("Fast market", (market.period for market in fast_markets), period, zone),
     }
+
+
+def points(instrument: Instrument, period: Period, firm: int | None) -> tuple[list[Any], bool]:
+    """The trades to draw, a participant's own only, and whether they were thinned out.
+
+    No extreme is ever dropped, nor a trade that is flagged or no longer stands.
+    """
+    trades = Trade.objects.of(firm) if firm else Trade.objects.all()
+    trades = trades.filter(instrument=instrument, time__gte=period.starts_at, time__lt=period.ends_at).order_by()
+    thinned = trades[EVERY_TRADE_UP_TO:].exists()
+    shown = trades.filter(pk__in=_worth_showing(trades, instrument, period)) if thinned else trades
+    return list(shown.order_by("time", "pk").values_list(*_FIELDS, named=True)), thinned
 
 
 def shaded(label: str, periods: Iterable[Period], within: Period, zone: tzinfo) -> list[dict[str, str]]:
@@ -68,10 +71,10 @@ def shaded(label: str, periods: Iterable[Period], within: Period, zone: tzinfo) 
 def _worth_showing(trades: TradeQuerySet, instrument: Instrument, period: Period) -> set[int]:
     edges = trades.order_by("time").values_list("time", flat=True)
     first_at, last_at = edges.first() or period.starts_at, edges.last() or period.ends_at
-    width = max((last_at - first_at) / BUCKETS, datetime.resolution)
+    width: Any = max((last_at - first_at) / BUCKETS, datetime.resolution)
     query, parameters = trades.values("id", "time", "price").query.sql_with_params()
     with connection.cursor() as cursor:
-        cursor.execute(_EXTREMES.format(trades=query), [width, first_at, *parameters])
+        cursor.execute(_EXTREMES.format(trades=query), (width, first_at, *parameters))
         extremes = {pk for (pk,) in cursor}
     undone = Disposition.objects.filter(trade__instrument=instrument).values_list("trade", flat=True)
     return extremes.union(trades.filter(flagged=True).values_list("pk", flat=True), undone)

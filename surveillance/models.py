@@ -46,13 +46,10 @@ class RangeTier(models.Model):
         ordering = ["max_months", "price_from"]
         constraints = [
             models.UniqueConstraint(
-                fields=["table", "max_months", "price_from"],
-                nulls_distinct=False,
-                name="tiers_do_not_overlap",
+                fields=["table", "max_months", "price_from"], nulls_distinct=False, name="tiers_do_not_overlap"
             ),
             models.CheckConstraint(
-                condition=Q(absolute__gt=0, percent=None) | Q(percent__gt=0, absolute=None),
-                name="tier_has_one_size",
+                condition=Q(absolute__gt=0, percent=None) | Q(percent__gt=0, absolute=None), name="tier_has_one_size"
             ),
         ]
 
@@ -72,9 +69,7 @@ class FastMarketQuerySet(models.QuerySet["FastMarket"]):
 
 
 class FastMarket(Loaded):
-    product = models.ForeignKey(
-        Product, models.PROTECT, null=True, related_name="+", help_text="None for all."
-    )
+    product = models.ForeignKey(Product, models.PROTECT, null=True, related_name="+", help_text="None for all.")
     starts_at = models.DateTimeField()
     ends_at = models.DateTimeField(null=True)
     declared_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
@@ -85,9 +80,7 @@ class FastMarket(Loaded):
         ordering = ["-starts_at"]
         constraints = [
             models.CheckConstraint(condition=Q(ends_at__gt=F("starts_at")), name="fast_market_has_length"),
-            models.UniqueConstraint(
-                fields=["product", "starts_at"], nulls_distinct=False, name="fast_market_unique"
-            ),
+            models.UniqueConstraint(fields=["product", "starts_at"], nulls_distinct=False, name="fast_market_unique"),
         ]
 
     def __str__(self) -> str:
@@ -115,9 +108,7 @@ class Determination(models.Model):
 
     class Meta:
         ordering = ["-pk"]
-        constraints = [
-            models.CheckConstraint(condition=Q(ends_at__gt=F("starts_at")), name="determination_has_length")
-        ]
+        constraints = [models.CheckConstraint(condition=Q(ends_at__gt=F("starts_at")), name="determination_has_length")]
         triggers = append_only()
 
     def __str__(self) -> str:
@@ -136,9 +127,7 @@ class ScreeningDay(models.Model):
     without_parties = models.BigIntegerField()
 
     class Meta:
-        constraints = [
-            models.UniqueConstraint(fields=["instrument", "trading_date"], name="screening_day_unique")
-        ]
+        constraints = [models.UniqueConstraint(fields=["instrument", "trading_date"], name="screening_day_unique")]
 
     def __str__(self) -> str:
         return f"{self.instrument} on {self.trading_date}"

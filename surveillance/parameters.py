@@ -36,9 +36,8 @@ class Parameters:
         return {start for entries in timelines for start, _ in entries} | set(edges)
 
     def months_to_expiry(self, instrument: Instrument, at: datetime) -> int | None:
-        return instrument.expiry and months_between(
-            trading_date(at, instrument.product.zone), instrument.expiry
-        )
+        day = trading_date(at, instrument.product.zone)
+        return months_between(day, instrument.expiry) if instrument.expiry else None
 
     def range_at(
         self, instrument: Instrument, at: datetime, reference: Decimal, leg_references: Prices | None = None

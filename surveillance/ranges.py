@@ -95,27 +95,14 @@ def add_version(
     )
     RangeTier.objects.bulk_create(RangeTier(table=version, **asdict(tier)) for tier in table.tiers)
     after = {"table": table.lines(), "reason": reason}
-    audit.record(
-        actor, "ranges.published", version, now, before=old and {"table": old.rules.lines()}, after=after
-    )
+    audit.record(actor, "ranges.published", version, now, before=old and {"table": old.rules.lines()}, after=after)
 
 
 @locked(Lock.MARKET_DATA)
 def _publish(
-    actor: User,
-    now: datetime,
-    *,
-    product: int,
-    table: dict[str, Any],
-    valid_from: str,
-    reason: str,
-    based_on: int,
+    actor: User, now: datetime, *, product: int, table: dict[str, Any], valid_from: str, reason: str, based_on: int
 ) -> None:
-    target, start, rules = (
-        Product.objects.get(pk=product),
-        datetime.fromisoformat(valid_from),
-        _from_json(table),
-    )
+    target, start, rules = (Product.objects.get(pk=product), datetime.fromisoformat(valid_from), _from_json(table))
     if based_on != latest_version(target):
         raise Conflict(f"The ranges of {target} have changed in the meantime. Look at them, and start again.")
     add_version(actor, target, rules, now, valid_from=start, reason=reason)
@@ -179,6 +166,4 @@ def _from_json(stored: Mapping[str, Any]) -> ranges.RangeTable:
     def exact(values: Mapping[str, Any]) -> dict[str, Any]:
         return {name: Decimal(value) if isinstance(value, str) else value for name, value in values.items()}
 
-    return ranges.RangeTable(
-        **{**exact(stored), "tiers": tuple(ranges.Tier(**exact(t)) for t in stored["tiers"])}
-    )
+    return ranges.RangeTable(**{**exact(stored), "tiers": tuple(ranges.Tier(**exact(t)) for t in stored["tiers"])})

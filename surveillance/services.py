@@ -15,17 +15,12 @@ from common.locks import Lock, locked
 from common.templatetags.figures import when
 from market.models import Instrument, Product
 from rulebook.periods import Period
+from rulebook.settings import LABELS
 from rulebook.terms import ProductType
 from surveillance import screening
 from surveillance.models import Determination, FastMarket
 
-SCREENING_SETTINGS = {
-    "supplied_reference_age",
-    "last_trade_age",
-    "jump_events",
-    "jump_span",
-    "renumbering_date",
-}
+SCREENING_SETTINGS = {"supplied_reference_age", "last_trade_age", "jump_events", "jump_span", "renumbering_date"}
 
 
 @locked(Lock.MARKET_DATA)
@@ -50,9 +45,7 @@ def declare_fast_market(
 
 
 @locked(Lock.MARKET_DATA)
-def end_fast_market(
-    actor: User, market: FastMarket, now: datetime, *, ends_at: datetime | None = None
-) -> FastMarket:
+def end_fast_market(actor: User, market: FastMarket, now: datetime, *, ends_at: datetime | None = None) -> FastMarket:
     """End it now, or sooner than was declared."""
     actor.require(Can.DECLARE_FAST_MARKET)
     market.refresh_from_db()
@@ -64,9 +57,7 @@ def end_fast_market(
     market.save()
     audit.record(actor, "fast_market.ended", market, now, before=vars(before), after=vars(market.period))
     announce(market, now)
-    screening.screen_again(
-        screening.instruments_of(doubled_by(market, Period(market.ends_at, before.ends_at))), now
-    )
+    screening.screen_again(screening.instruments_of(doubled_by(market, Period(market.ends_at, before.ends_at))), now)
     return market
 
 
@@ -104,40 +95,27 @@ def determine_reference(
     period = Period(starts_at, ends_at)
     _require_length(period)
     determination = Determination.objects.create(
-        instrument=instrument,
-        **vars(period),
-        price=price,
-        reason=required(reason),
-        made_by=actor,
-        made_at=now,
+        instrument=instrument, **vars(period), price=price, reason=required(reason), made_by=actor, made_at=now
     )
     audit.record(
-        actor,
-        "reference.determined",
-        determination,
-        now,
-        after={**vars(period), "price": price, "reason": reason},
+        actor, "reference.determined", determination, now, after={**vars(period), "price": price, "reason": reason}
     )
     screening.screen_again({instrument.pk: period}, now)
     return determination
 
 
-def change_settings(
-    actor: User, values: Mapping[str, Any], valid_from: datetime, now: datetime
-) -> Approval | None:
+def change_settings(actor: User, values: Mapping[str, Any], valid_from: datetime, now: datetime) -> Approval | None:
     """Returns an approval if the change would switch the second person off: that takes a second person."""
     actor.require(Can.CONFIGURE)
     current = dated_settings.in_force(valid_from)
-    changed = {
-        name: dated_settings.as_text(name, v) for name, v in values.items() if v != getattr(current, name)
-    }
+    changed = {name: dated_settings.as_text(name, v) for name, v in values.items() if v != getattr(current, name)}
     if not changed:
         raise Refusal("These are the values in force at that time already.")
     arguments: dict[str, Any] = {"values": changed, "valid_from": valid_from.isoformat()}
     if "second_person" not in changed:
         _change_settings(actor, now, **arguments)
         return None
-    listed = "; ".join(f"{dated_settings.LABELS[name]}: {value}" for name, value in changed.items())
+    listed = "; ".join(f"{LABELS[name]}: {value}" for name, value in changed.items())
     return _CHANGE_SETTINGS.request(
         actor, now, f"Settings from {when(valid_from)}. {listed}", reverse("settings"), **arguments
     )
@@ -154,9 +132,7 @@ def _change_settings(actor: User, now: datetime, *, values: dict[str, str], vali
     )
     audit.record(actor, "settings.changed", f"from {valid_from}", now, before=before, after=values)
     if SCREENING_SETTINGS & values.keys():
-        screening.screen_again(
-            dict.fromkeys(Instrument.objects.values_list("pk", flat=True), Period(start)), now
-        )
+        screening.screen_again(dict.fromkeys(Instrument.objects.values_list("pk", flat=True), Period(start)), now)
 
 
 _CHANGE_SETTINGS = approvals.Action("settings.change", Can.CONFIGURE, _change_settings)

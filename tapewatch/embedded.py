@@ -64,17 +64,8 @@ def postgres_program(name: str) -> Path:
 
 def valkey_command(socket: Path) -> list[str]:
     """Nothing is saved: the database holds all state, so the broker may lose anything."""
-    options = {
-        "port": "0",
-        "unixsocket": str(socket),
-        "unixsocketperm": "700",
-        "save": "",
-        "loglevel": "warning",
-    }
-    return [
-        str(get_binary_path()),
-        *(part for name, value in options.items() for part in (f"--{name}", value)),
-    ]
+    options = {"port": "0", "unixsocket": str(socket), "unixsocketperm": "700", "save": "", "loglevel": "warning"}
+    return [str(get_binary_path()), *(part for name, value in options.items() for part in (f"--{name}", value))]
 
 
 def _server(home: Path) -> PostgresServer:

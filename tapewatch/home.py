@@ -10,11 +10,7 @@ from common.files import read_or_create_secret
 
 
 def home() -> Path:
-    return (
-        Path(os.environ.get("TAPEWATCH_HOME") or platformdirs.user_data_dir("tapewatch"))
-        .expanduser()
-        .resolve()
-    )
+    return Path(os.environ.get("TAPEWATCH_HOME") or platformdirs.user_data_dir("tapewatch")).expanduser().resolve()
 
 
 def secret_key() -> str:

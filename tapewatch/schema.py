@@ -15,9 +15,7 @@ def migrate_if_needed() -> None:
     graph = executor.loader.graph
     if unknown := sorted(set(executor.loader.applied_migrations) - set(graph.nodes)):
         app, name = unknown[0]
-        raise ImproperlyConfigured(
-            f"This data was written by a newer Tapewatch ({app}.{name}). Upgrade first."
-        )
+        raise ImproperlyConfigured(f"This data was written by a newer Tapewatch ({app}.{name}). Upgrade first.")
     if executor.migration_plan(graph.leaf_nodes()):
         print("Preparing the database.", file=sys.stderr)
         with held_across_transactions(Lock.MIGRATION):

@@ -136,14 +136,8 @@ if _files.startswith("s3://"):
     if not find_spec("storages"):
         raise ImproperlyConfigured("Files in S3 need the `s3` extra: install tapewatch[s3].")
     _bucket, _, _prefix = _files.removeprefix("s3://").partition("/")
-    _storage = {
-        "BACKEND": "storages.backends.s3.S3Storage",
-        "OPTIONS": {"bucket_name": _bucket, "location": _prefix},
-    }
-STORAGES = {
-    "default": _storage,
-    "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
-}
+    _storage = {"BACKEND": "storages.backends.s3.S3Storage", "OPTIONS": {"bucket_name": _bucket, "location": _prefix}}
+STORAGES = {"default": _storage, "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"}}
 
 STATIC_URL = "/static/"
 _plotly = find_spec("plotly")
@@ -201,10 +195,7 @@ CONTENT_SECURITY_POLICY = {
         "style-src": ["'self'", "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"],
         "img-src": ["'self'", "data:", "blob:"],
         "connect-src": ["'self'"],
-        "form-action": [
-            "'self'",
-            *([f"{urlsplit(_issuer).scheme}://{urlsplit(_issuer).netloc}"] if _issuer else []),
-        ],
+        "form-action": ["'self'", *([f"{urlsplit(_issuer).scheme}://{urlsplit(_issuer).netloc}"] if _issuer else [])],
         "base-uri": ["'none'"],
         "frame-ancestors": ["'none'"],
     }
@@ -215,11 +206,10 @@ REST_FRAMEWORK = {
         "accounts.tokens.TokenAuthentication",
         "rest_framework.authentication.SessionAuthentication",
     ],
-    "DEFAULT_PERMISSION_CLASSES": ["common.api.StatedPermission"],
-    "DEFAULT_RENDERER_CLASSES": ["common.api.JSONRenderer"],
-    "DEFAULT_PARSER_CLASSES": ["rest_framework.parsers.JSONParser"],
-    "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
-    "DEFAULT_PAGINATION_CLASS": "common.api.Pagination",
+    "DEFAULT_PERMISSION_CLASSES": ["common.api_policies.StatedPermission"],
+    "DEFAULT_RENDERER_CLASSES": ["common.api_policies.JSONRenderer"],
+    "DEFAULT_PARSER_CLASSES": ["common.api_policies.JSONParser"],
+    "DEFAULT_PAGINATION_CLASS": "common.api_policies.Pagination",
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
     "EXCEPTION_HANDLER": "common.api.handle_exception",
     "TEST_REQUEST_DEFAULT_FORMAT": "json",

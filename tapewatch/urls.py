@@ -1,1 +1,23 @@
-urlpatterns = []
+from django.contrib.auth.decorators import login_not_required
+from django.urls import include, path
+from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerSplitView
+
+import accounts.urls
+import compliance.urls
+import desk.urls
+import intake.urls
+import mistrades.urls
+import otr.urls
+import surveillance.urls
+from tapewatch import monitoring
+
+_APPS = [accounts.urls, surveillance.urls, mistrades.urls, otr.urls, compliance.urls, intake.urls, desk.urls]
+
+urlpatterns = [
+    *(pattern for app in _APPS for pattern in app.urlpatterns),
+    path("api/v1/", include(([pattern for app in _APPS for pattern in app.router.urls], "api"))),
+    path("api/schema/", SpectacularAPIView.as_view(), name="schema"),
+    path("api/docs/", SpectacularSwaggerSplitView.as_view(template_name="api_docs.html"), name="api-docs"),
+    path("healthz", login_not_required(monitoring.healthz), name="healthz"),
+    path("metrics", monitoring.Metrics.as_view(), name="metrics"),
+]

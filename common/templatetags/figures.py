@@ -15,9 +15,9 @@ register = template.Library()
 
 MISSING = "—"
 _TONES = {
-    "bad": "out_of_range cancel cancelled breach escalated failed not_supported quiet",
-    "warn": "open vote voting pending waiting undetermined not_screened not_checked warning held missing "
-    "incomplete no_parameters under_review take_over_vote take_over_due queued running preliminary",
+    "bad": "out_of_range cancel cancelled breach escalated failed tell_voter held",
+    "warn": "open vote voting pending waiting undetermined not_screened not_checked warning missing "
+    "incomplete no_parameters under_review take_over_due queued running preliminary",
     "good": "in_range adequate checked done approved active used arrived",
     "info": "corrected taken_over fast_market",
 }
@@ -69,11 +69,11 @@ def label(value: str | None) -> str:
 
 
 @register.filter
-def badge(state: str | None) -> str:
+def badge(state: str | None, text: str = "") -> str:
     """A state in words. Its colour only repeats them."""
     if not state:
         return MISSING
-    return format_html('<span class="badge {}">{}</span>', _TONE_OF.get(state, "plain"), fields.label(state))
+    return format_html('<span class="badge {}">{}</span>', _TONE_OF.get(state, "plain"), text or fields.label(state))
 
 
 @register.filter

@@ -24,19 +24,14 @@ def _requests(day: Day) -> Iterator[tuple[int, improve.Request, list[OrderEvent]
             ensured, basic = (
                 improve.Interest(
                     getattr(row, f"{role}_participant").code,
-                    *(
-                        getattr(row, f"{role}_{name}")
-                        for name in ("order", "price", "quantity", "trader", "owner")
-                    ),
+                    *(getattr(row, f"{role}_{name}") for name in ("order", "price", "quantity", "trader", "owner")),
                 )
                 for role in ("ensured", "basic")
             )
             side = Side(row.ensured_side)
             yield (
                 pk,
-                improve.Request(
-                    row.request_id, row.time, side, ensured, basic, row.client, row.max_deviation
-                ),
+                improve.Request(row.request_id, row.time, side, ensured, basic, row.client, row.max_deviation),
                 events,
             )
 
@@ -70,9 +65,7 @@ def _allocation(day: Day) -> Findings:
         role = "buyer" if side is Side.BUY else "seller"
         own = {f"{role}__code": request.ensured.participant, f"{side}_order": request.ensured.order_id}
         trades = list(
-            day.trades()
-            .filter(instrument=pk, time__gte=request.notified_at, **own)
-            .select_related("buyer", "seller")
+            day.trades().filter(instrument=pk, time__gte=request.notified_at, **own).select_related("buyer", "seller")
         )
         executed_at = trades[0].time if trades else request.notified_at + terms.waiting
         if not trades and day.now <= executed_at + AT_ONCE:

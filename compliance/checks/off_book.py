@@ -1,5 +1,5 @@
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from compliance.day import Check, Day, Findings, of
 from compliance.models import Authorisation, OffBookParty
@@ -24,11 +24,8 @@ def _trades(day: Day) -> dict[tuple[int, str], list[Party]]:
     return trades
 
 
-def booked_as(day: Day, trade_ids: Iterable[str]) -> dict[str, Origin]:
-    return {
-        name: Origin(origin)
-        for name, origin in day.trades().filter(trade_id__in=trade_ids).values_list("trade_id", "origin")
-    }
+def booked_as(day: Day, trade_ids: Collection[str]) -> dict[str, Origin]:
+    return {name: Origin(origin) for name, origin in day.trades().named(trade_ids).values_list("trade_id", "origin")}
 
 
 def _entry(day: Day) -> Findings:
@@ -65,11 +62,5 @@ def _confirmation(day: Day) -> Findings:
 
 ENTRY = Check("off_book_entry", "No. 4.4", "Off-book entry", FIRST_EDITION, ["off-book"], [], _entry)
 CONFIRMATION = Check(
-    "off_book_confirmation",
-    "No. 4.4",
-    "Off-book confirmation",
-    FIRST_EDITION,
-    ["off-book"],
-    [],
-    _confirmation,
+    "off_book_confirmation", "No. 4.4", "Off-book confirmation", FIRST_EDITION, ["off-book"], [], _confirmation
 )

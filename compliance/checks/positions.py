@@ -40,8 +40,7 @@ def _run(day: Day) -> Findings:
             continue
         at = day.period.ends_at - timedelta(seconds=1)
         yield from of(
-            key.instrument,
-            positions.check_position(at, codes[key.participant], key.account, held, known, ended=ended),
+            key.instrument, positions.check_position(at, codes[key.participant], key.account, held, known, ended=ended)
         )
 
 

@@ -1,5 +1,4 @@
 from compliance.day import Check, Day, Findings, of
-from compliance.models import CheckParameters
 from rulebook.checks import volatility
 from rulebook.strategies import FIRST_EDITION
 
@@ -17,9 +16,7 @@ def _run(day: Day) -> Findings:
         # The corridor is set for the product's outrights. A spread's price is of another size.
         if not day.instruments[pk].is_strategy:
             yield from of(pk, volatility.check_prices(trades, day.changes[pk], corridor))
-        yield from of(
-            pk, volatility.check_course(trades, day.changes[pk], everywhere if whole_product else own)
-        )
+        yield from of(pk, volatility.check_course(trades, day.changes[pk], everywhere if whole_product else own))
         if own and "orders" not in day.feeds:
             day.lacks("orders, to see what an interruption deleted")
         elif own:

@@ -35,16 +35,7 @@ KINDS: dict[str, Kind] = {
 }
 # What a feed may send: the market's own records, and none of the Board's parameters.
 FEED_KINDS = [
-    *(
-        "trades",
-        "quotes",
-        "references",
-        "volatilities",
-        "orders",
-        "settlements",
-        "fx-rates",
-        "quote-performance",
-    ),
+    *("trades", "quotes", "references", "volatilities", "orders", "settlements", "fx-rates", "quote-performance"),
     *(kind.name for kind in checks.RECORDS),
 ]
 KNOWN_HEADERS = {name for kind in KINDS.values() for column in kind.columns for name in names_of(column)}

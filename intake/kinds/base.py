@@ -43,11 +43,7 @@ class Kind:
     def to_screen(self, footprint: Footprint) -> dict[int, Period]:
         if not self.screens:
             return {}
-        return (
-            screening.instruments_of(footprint.products)
-            if footprint.instruments is None
-            else footprint.instruments
-        )
+        return screening.instruments_of(footprint.products) if footprint.instruments is None else footprint.instruments
 
 
 def around(day: date, days: int) -> Period:
@@ -108,9 +104,7 @@ class Records(Kind):
         for _, record, before in changed.values():
             record.save()
             after = {name: getattr(record, name) for name in before}
-            audit.record(
-                batch.load.loaded_by, f"{self.name}.changed", record, batch.now, before=before, after=after
-            )
+            audit.record(batch.load.loaded_by, f"{self.name}.changed", record, batch.now, before=before, after=after)
         self.stored(batch, [row for row, *_ in (*new, *changed.values())])
         return len(new) + len(changed)
 
@@ -140,9 +134,7 @@ class Records(Kind):
     def _differences(self, record: Model, values: dict[str, Any]) -> dict[str, Any]:
         differing = {name: value for name, value in values.items() if getattr(record, name) != value}
         # An earlier, emptier copy of a row that has been filled in since says nothing new.
-        return {
-            name: value for name, value in differing.items() if not self.fills_in or value not in (None, "")
-        }
+        return {name: value for name, value in differing.items() if not self.fills_in or value not in (None, "")}
 
     def _may_change(self, batch: Batch, record: Model, differences: dict[str, Any]) -> bool:
         only_fills = self.fills_in and all(getattr(record, name) in (None, "") for name in differences)

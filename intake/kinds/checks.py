@@ -1,11 +1,11 @@
 """What the checks of the other trading rules need besides trades and orders."""
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC, date, datetime
+from datetime import datetime
 from typing import Any
 
 from compliance import models
-from intake.batch import Batch, Footprint
+from intake.batch import Batch
 from intake.codes import code_key
 from intake.columns import (
     DATE,

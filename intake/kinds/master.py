@@ -13,19 +13,7 @@ from common import spelling
 from common.errors import Refusal
 from intake.batch import Batch, Footprint
 from intake.codes import by_code, code_key
-from intake.columns import (
-    INSTRUMENT,
-    PRODUCT,
-    Choice,
-    Clock,
-    Day,
-    Instant,
-    Number,
-    Text,
-    Whole,
-    currency,
-    instrument,
-)
+from intake.columns import INSTRUMENT, PRODUCT, Choice, Clock, Day, Instant, Number, Text, Whole, currency, instrument
 from intake.kinds.base import ALWAYS, REPLACE_HINT, Kind
 from market.calendars import calendar_name
 from market.models import FeedDay, Instrument, Leg, Load, Product, ProductTerms
@@ -55,12 +43,7 @@ def _change(batch: Batch, record: Model, values: dict[str, Any]) -> bool:
     record.save()
     if before:
         audit.record(
-            batch.load.loaded_by,
-            f"{batch.load.kind}.changed",
-            record,
-            batch.now,
-            before=before,
-            after=differences,
+            batch.load.loaded_by, f"{batch.load.kind}.changed", record, batch.now, before=before, after=differences
         )
     return True
 
@@ -73,9 +56,7 @@ def _stated(row: Any, *names: str) -> dict[str, Any]:
 def _refuse_contradictions(batch: Batch, code: str, *also: str) -> None:
     key = ", ".join([f'upper("{code}")', *also])
     distinct = "(SELECT min(row_number) AS row_number, * EXCLUDE (row_number) FROM rows GROUP BY ALL)"
-    numbered = (
-        f"(SELECT *, row_number() OVER (PARTITION BY {key} ORDER BY row_number) AS place FROM {distinct})"
-    )
+    numbered = f"(SELECT *, row_number() OVER (PARTITION BY {key} ORDER BY row_number) AS place FROM {distinct})"
     batch.refuse_where("place > 1", code, "is in an earlier line too, with other values", rows=numbered)
     batch.stop_if_refused()
 
@@ -93,9 +74,7 @@ class Participants(Kind):
     def store(self, batch: Batch) -> int:
         _refuse_contradictions(batch, "participant", "valid_from")
         rows = list(batch.rows())
-        firms = by_code(
-            Participant, {code for row in rows for code in (row.participant, row.clearing_member) if code}
-        )
+        firms = by_code(Participant, {code for row in rows for code in (row.participant, row.clearing_member) if code})
         changed = set()
         for row in rows:
             firm = firms.setdefault(code_key(row.participant), Participant(code=row.participant))
@@ -208,9 +187,7 @@ class Instruments(Kind):
     def store(self, batch: Batch) -> int:
         _refuse_contradictions(batch, "instrument")
         rows = list(batch.rows())
-        known = by_code(
-            Instrument, {code for row in rows for code in (row.instrument, row.underlying) if code}
-        )
+        known = by_code(Instrument, {code for row in rows for code in (row.instrument, row.underlying) if code})
         products = Product.objects.in_bulk()
         new: dict[str, Instrument] = {}
         changed = set()
@@ -220,15 +197,11 @@ class Instruments(Kind):
             if wanted not in (None, products[row.product_id].type):
                 batch.refuse(row, "kind", f"needs a product of {wanted}s")
             elif key not in known:
-                new[key] = Instrument(
-                    code=row.instrument, product_id=row.product_id, load=batch.load, **values
-                )
+                new[key] = Instrument(code=row.instrument, product_id=row.product_id, load=batch.load, **values)
             elif known[key].product_id != row.product_id:
                 batch.refuse(row, "product", f"is not the product of this instrument, {known[key].product}")
             elif row.kind not in (None, known[key].kind) and self._is_linked(known[key]):
-                batch.refuse(
-                    row, "kind", "cannot change once the instrument has legs, or is a leg or an underlying"
-                )
+                batch.refuse(row, "kind", "cannot change once the instrument has legs, or is a leg or an underlying")
             elif _change(batch, known[key], values):
                 changed.add(known[key])
         batch.stop_if_refused()
@@ -246,9 +219,7 @@ class Instruments(Kind):
             elif _change(batch, option, {"underlying_id": future.pk}):
                 changed.add(option)
         batch.stop_if_refused()
-        Instrument.objects.bulk_update(
-            [each for each in new.values() if each.underlying_id], ["underlying"], 500
-        )
+        Instrument.objects.bulk_update([each for each in new.values() if each.underlying_id], ["underlying"], 500)
         batch.footprint.instruments = {each.pk: ALWAYS for each in changed}
         for each in changed:
             batch.footprint.touch(each.product_id, ALWAYS)
@@ -283,20 +254,12 @@ class Legs(Kind):
         grouped: defaultdict[int, dict[int, Any]] = defaultdict(dict)
         for row in batch.rows():
             grouped[row.instrument_id][row.leg_id] = row
-        instruments = instruments_in_full().in_bulk(
-            {*grouped, *(pk for legs in grouped.values() for pk in legs)}
-        )
+        instruments = instruments_in_full().in_bulk({*grouped, *(pk for legs in grouped.values() for pk in legs)})
         added = 0
         for pk, rows in grouped.items():
             strategy, first = instruments[pk], next(iter(rows.values()))
             legs = [
-                Leg(
-                    strategy=strategy,
-                    instrument=instruments[leg],
-                    side=row.side,
-                    ratio=row.ratio,
-                    load=batch.load,
-                )
+                Leg(strategy=strategy, instrument=instruments[leg], side=row.side, ratio=row.ratio, load=batch.load)
                 for leg, row in rows.items()
             ]
             stored = sorted(map(str, strategy.legs.all()))
@@ -312,9 +275,7 @@ class Legs(Kind):
                 batch.footprint.touch(strategy.product_id, ALWAYS)
                 self._warn(batch, strategy, legs)
                 if stored:
-                    audit.record(
-                        batch.load.loaded_by, "legs.changed", strategy, batch.now, before=stored, after=legs
-                    )
+                    audit.record(batch.load.loaded_by, "legs.changed", strategy, batch.now, before=stored, after=legs)
         batch.stop_if_refused()
         return added
 

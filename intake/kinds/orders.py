@@ -6,19 +6,7 @@ from common.locks import Lock
 from compliance import running
 from intake import repeats
 from intake.batch import Batch, Footprint
-from intake.columns import (
-    INSTRUMENT,
-    OWNING_PRODUCT,
-    PARTICIPANT,
-    TIME,
-    Choice,
-    Flag,
-    Id,
-    Instant,
-    Number,
-    Text,
-    Whole,
-)
+from intake.columns import INSTRUMENT, OWNING_PRODUCT, PARTICIPANT, TIME, Choice, Flag, Id, Instant, Number, Text, Whole
 from intake.kinds.base import Kind
 from market import orderlog
 from market.models import Load, OrderFile
@@ -61,9 +49,7 @@ class Orders(Kind):
         days = space.column("SELECT DISTINCT trading_date FROM rows")
         files = OrderFile.objects.filter(trading_date__in=days).in_bulk()
         space.put(
-            "file_loads",
-            {"file_id": "BIGINT", "load_id": "BIGINT"},
-            ((pk, f.load_id) for pk, f in files.items()),
+            "file_loads", {"file_id": "BIGINT", "load_id": "BIGINT"}, ((pk, f.load_id) for pk, f in files.items())
         )
         space.make(
             "earlier",
@@ -77,9 +63,7 @@ class Orders(Kind):
         for stored in replaced:
             self._rewrite_without_superseded(batch, stored)
 
-        absent = {column.name for column in self.columns if not batch.matching.gives(column.name)} - {
-            "reason"
-        }
+        absent = {column.name for column in self.columns if not batch.matching.gives(column.name)} - {"reason"}
         kept = ", ".join(f'"{name}"' for name in orderlog.COLUMNS if name not in absent)
         written = orderlog.write(space, batch.load, f"SELECT trading_date, {kept} FROM fresh")
         batch.record_arrival("fresh")

@@ -64,9 +64,7 @@ class Ranges(Kind):
             elif versions and not batch.replaces:
                 batch.refuse(row, "product", f"has another table with this start; {REPLACE_HINT}")
             else:
-                ranges.add_version(
-                    batch.load.loaded_by, product, table, batch.now, valid_from=start, load=batch.load
-                )
+                ranges.add_version(batch.load.loaded_by, product, table, batch.now, valid_from=start, load=batch.load)
                 batch.footprint.touch(product.pk, Period(start))
                 added += len(table.tiers)
         batch.stop_if_refused()
@@ -78,9 +76,7 @@ class Ranges(Kind):
         for row in batch.rows():
             tables[row.product_id, row.valid_from].append(row)
         for (product_id, start), rows in tables.items():
-            tiers = dict.fromkeys(
-                rules.Tier(row.price_from, row.absolute, row.percent, row.max_months) for row in rows
-            )
+            tiers = dict.fromkeys(rules.Tier(row.price_from, row.absolute, row.percent, row.max_months) for row in rows)
             floors = [self._floor(batch, rows, name) for name in ("floor_ticks", "strategy_floor_percent")]
             yield rows[0], products[product_id], start, rules.RangeTable(tuple(tiers), *floors)
 
@@ -115,9 +111,7 @@ class Percentiles(Ranges):
             current = ranges.in_force(product, batch.now)
             if row.valid_from or current is None or current.rules.lines() != table.lines():
                 yield row, product, row.valid_from or batch.now, table
-        batch.notes.append(
-            f"Futures products found: {used:,}. The other {len(rows) - used:,} rows were passed over."
-        )
+        batch.notes.append(f"Futures products found: {used:,}. The other {len(rows) - used:,} rows were passed over.")
         if not batch.matching.gives("valid_from"):
             batch.notes.append("The ranges start now. For another start, give --set valid_from=DATE.")
 
@@ -147,20 +141,12 @@ FAST_MARKETS = FastMarkets(
     fills_in=True,
 )
 FX_RATES = Records(
-    "fx-rates",
-    FxRate,
-    (DATE, currency(), Number("per_eur", positive=True, required=True)),
-    key=("currency", "date"),
+    "fx-rates", FxRate, (DATE, currency(), Number("per_eur", positive=True, required=True)), key=("currency", "date")
 )
 SETTLEMENTS = Records(
     "settlements",
     Settlement,
-    (
-        DATE,
-        INSTRUMENT,
-        Number("price", required=True, also=("settlementprice", "abrechnungspreis")),
-        OWNING_PRODUCT,
-    ),
+    (DATE, INSTRUMENT, Number("price", required=True, also=("settlementprice", "abrechnungspreis")), OWNING_PRODUCT),
     key=("instrument_id", "date"),
     period=lambda row: Period(day_period(row.date, UTC).starts_at),
     screens=True,

@@ -39,24 +39,18 @@ class Series(Kind):
 class Quotes(Series):
     def store(self, batch: Batch) -> int:
         # Feeds write zero for a missing side. Only a strategy can really be quoted at zero.
-        strategies = list(
-            Instrument.objects.exclude(kind=InstrumentKind.OUTRIGHT).values_list("pk", flat=True)
-        )
+        strategies = list(Instrument.objects.exclude(kind=InstrumentKind.OUTRIGHT).values_list("pk", flat=True))
         batch.space.run(
             "UPDATE rows SET bid = nullif(bid, 0), ask = nullif(ask, 0) "
             "WHERE (bid = 0 OR ask = 0) AND NOT list_contains(?::BIGINT[], instrument_id)",
             strategies,
         )
-        batch.note_where(
-            "bid IS NULL OR ask IS NULL", "Quotes that lack a side, and so give no midpoint", rows="rows"
-        )
+        batch.note_where("bid IS NULL OR ask IS NULL", "Quotes that lack a side, and so give no midpoint", rows="rows")
         return super().store(batch)
 
 
 QUOTES = Quotes(
-    "quotes",
-    Quote,
-    [Number("bid", required=True, may_be_empty=True), Number("ask", required=True, may_be_empty=True)],
+    "quotes", Quote, [Number("bid", required=True, may_be_empty=True), Number("ask", required=True, may_be_empty=True)]
 )
 REFERENCES = Series(
     "references",
@@ -66,8 +60,5 @@ REFERENCES = Series(
 VOLATILITIES = Series(
     "volatilities",
     Volatility,
-    [
-        fraction("volatility", required=True, minimum=0, maximum=5),
-        fraction("rate", default=0, minimum=-1, maximum=1),
-    ],
+    [fraction("volatility", required=True, minimum=0, maximum=5), fraction("rate", default=0, minimum=-1, maximum=1)],
 )

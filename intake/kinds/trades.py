@@ -86,12 +86,9 @@ class Trades(Kind):
         self._check(batch)
         terms = ", ".join(f"coalesce({name}, '') AS {name}" if name in _TEXTS else name for name in _TERMS)
         space.view(
-            "trades",
-            f"SELECT row_number, sequence, trading_date, product_id, {terms} FROM rows WHERE record = 'trade'",
+            "trades", f"SELECT row_number, sequence, trading_date, product_id, {terms} FROM rows WHERE record = 'trade'"
         )
-        space.view(
-            "fresh", f"FROM {self._new_with_ids(batch)} UNION ALL BY NAME FROM {self._new_without_ids(batch)}"
-        )
+        space.view("fresh", f"FROM {self._new_with_ids(batch)} UNION ALL BY NAME FROM {self._new_without_ids(batch)}")
         batch.stop_if_refused()
         self._warn(batch)
 
@@ -128,9 +125,7 @@ class Trades(Kind):
     def _check(self, batch: Batch) -> None:
         for name in ("price", "quantity"):
             batch.refuse_where(f"record = 'trade' AND {name} IS NULL", name, "is empty")
-        batch.refuse_where(
-            "record = 'cancellation' AND trade_id IS NULL", "trade_id", "is empty in a cancellation"
-        )
+        batch.refuse_where("record = 'cancellation' AND trade_id IS NULL", "trade_id", "is empty in a cancellation")
         batch.refuse_where(
             "strategy_side = 'buy' AND (buyer IS NULL OR buy_order IS NULL) "
             "OR strategy_side = 'sell' AND (seller IS NULL OR sell_order IS NULL)",
@@ -147,12 +142,8 @@ class Trades(Kind):
                 "once",
                 f"SELECT min(row_number) AS row_number, min(sequence) AS sequence, * EXCLUDE (row_number, sequence) FROM {rows} GROUP BY ALL",
             )
-            placed = (
-                f"(SELECT *, row_number() OVER (PARTITION BY {_KEY} ORDER BY row_number) AS place FROM once)"
-            )
-            batch.refuse_where(
-                "place > 1", "trade_id", "is in an earlier line too, with other values", rows=placed
-            )
+            placed = f"(SELECT *, row_number() OVER (PARTITION BY {_KEY} ORDER BY row_number) AS place FROM once)"
+            batch.refuse_where("place > 1", "trade_id", "is in an earlier line too, with other values", rows=placed)
             rows = "once"
         days = space.column(f"SELECT DISTINCT trading_date FROM {rows}")
         if not ScreeningDay.objects.filter(trading_date__in=days).exists():
@@ -190,14 +181,7 @@ class Trades(Kind):
             at = day_period(day, product.zone).starts_at
             today, overnight = (product.hours_at(at).on(each) for each in (day, day - ONE_DAY))
             sessions.append(
-                (
-                    product_id,
-                    day,
-                    product.terms_at(at).tick,
-                    today.starts_at,
-                    today.ends_at,
-                    overnight.ends_at,
-                )
+                (product_id, day, product.terms_at(at).tick, today.starts_at, today.ends_at, overnight.ends_at)
             )
         batch.space.put(
             "sessions",
@@ -206,15 +190,9 @@ class Trades(Kind):
             sessions,
         )
         rows = "fresh JOIN sessions USING (product_id, trading_date)"
-        outside = (
-            "phase = 'continuous' AND time >= overnight_until AND time NOT BETWEEN opens_at AND closes_at"
-        )
-        batch.note_where(
-            "origin <> 'off_book' AND price % tick <> 0", "Warning: trades off the tick", rows=rows
-        )
-        batch.note_where(
-            f"origin <> 'off_book' AND {outside}", "Warning: trades outside trading hours", rows=rows
-        )
+        outside = "phase = 'continuous' AND time >= overnight_until AND time NOT BETWEEN opens_at AND closes_at"
+        batch.note_where("origin <> 'off_book' AND price % tick <> 0", "Warning: trades off the tick", rows=rows)
+        batch.note_where(f"origin <> 'off_book' AND {outside}", "Warning: trades outside trading hours", rows=rows)
 
     def _record_cancellations(self, batch: Batch) -> int:
         reports = [
@@ -234,9 +212,7 @@ class Trades(Kind):
         if not touched:
             return
         with connection.cursor() as cursor:
-            cursor.execute(
-                _APPLY_CANCELLATIONS, [min(period.starts_at for period in touched.values()), list(touched)]
-            )
+            cursor.execute(_APPLY_CANCELLATIONS, [min(period.starts_at for period in touched.values()), list(touched)])
             applied = cursor.rowcount
         reported = ReportedCancellation.objects.filter(load=batch.load).count()
         if applied or reported:

@@ -25,9 +25,7 @@ def read(space: Workspace, path: Path, kind: str, options: Options, known_header
         if options.format == Format.FIX or fix.recognises(text):
             return fix.convert(space, text, kind)
         is_json = re.match(r"\s*(\{|\[\s*[{\]])", text.head)
-        table = (
-            structured.json_records(space, text) if is_json else delimited.read(space, text, known_headers)
-        )
+        table = structured.json_records(space, text) if is_json else delimited.read(space, text, known_headers)
 
     # A sender who maps columns wants them read as they stand.
     native = options.format or ("" if options.mapping else _recognised(table))

@@ -33,10 +33,7 @@ def convert(space: Workspace, table: Table, kind: str) -> Table:
     header, records = {
         "trades": (["time", "instrument", "price", "quantity"], _trades),
         "quotes": (["time", "instrument", "bid", "ask"], _quotes),
-        "orders": (
-            ["time", "instrument", "order_id", "action", "quantity", "reason", "side", "price"],
-            _orders,
-        ),
+        "orders": (["time", "instrument", "order_id", "action", "quantity", "reason", "side", "price"], _orders),
     }[kind]
     return from_records(space, header, records(table.records(space)), kind=kind)
 
@@ -55,9 +52,7 @@ def _price(record: dict[str, str], name: str) -> str:
     text = record.get(name, "")
     if text == UNDEFINED_PRICE:
         return ""
-    is_raw = text.removeprefix("-").isdecimal() and (
-        record["tsevent"].isdecimal() or len(text.lstrip("-")) > 6
-    )
+    is_raw = text.removeprefix("-").isdecimal() and (record["tsevent"].isdecimal() or len(text.lstrip("-")) > 6)
     return f"{Decimal(text).scaleb(-9):f}" if is_raw else text
 
 
@@ -85,25 +80,14 @@ def _orders(records: Records) -> Records:
         book, size = resting.setdefault(event["instrument"], {}), int(record.get("size") or 0)
         if action == "R":
             for cleared in book:
-                yield (
-                    line,
-                    {
-                        **event,
-                        "order_id": cleared,
-                        "action": "delete",
-                        "quantity": None,
-                        "reason": "exchange",
-                    },
-                )
+                yield (line, {**event, "order_id": cleared, "action": "delete", "quantity": None, "reason": "exchange"})
             book.clear()
         elif action == "F":
             filled_at[event["instrument"], order] = record["tsevent"]
             yield line, {**event, "action": "fill"}
         elif action in ("A", "M", "C"):
             # After a fill the feed restates the order as it shrinks. The participant sent nothing.
-            shrinking = (
-                filled_at.pop((event["instrument"], order), None) == record["tsevent"] and action != "A"
-            )
+            shrinking = filled_at.pop((event["instrument"], order), None) == record["tsevent"] and action != "A"
             book[order] = size if action != "C" else 0 if shrinking else book.get(order, 0) - size
             if book[order] <= 0:
                 del book[order]

@@ -49,11 +49,7 @@ def read(space: Workspace, text: Text, known_headers: Collection[str]) -> Table:
         f"escape = '\"', compression = 'none', hive_partitioning = false, max_line_size = {limits.LINE_CHARACTERS})"
     )
     return Table(
-        layout.header,
-        relation,
-        lambda: (line for line, _ in _body(text, layout)),
-        fallback=with_care,
-        **facts,
+        layout.header, relation, lambda: (line for line, _ in _body(text, layout)), fallback=with_care, **facts
     )
 
 
@@ -75,10 +71,7 @@ def _layout(head: str, known_headers: Collection[str]) -> _Layout:
 def _body(text: Text, layout: _Layout) -> Iterator[NumberedRow]:
     # Spaces between a closing quote and the delimiter are harmless, but the strict reader refuses them.
     padding = re.compile(rf'(?<=[^"]") +(?=[{re.escape(layout.delimiter)}\r\n]|$)')
-    lines = (
-        padding.sub("", line) if '" ' in line else line
-        for line in islice(text.lines(), layout.header_line, None)
-    )
+    lines = (padding.sub("", line) if '" ' in line else line for line in islice(text.lines(), layout.header_line, None))
     reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True, strict=True)
     line = layout.header_line + 1
     try:
@@ -104,9 +97,6 @@ def _checked(rows: Iterable[NumberedRow], header: list[str]) -> Iterator[Numbere
             if len(problems) == MOST_RAGGED_LINES:
                 break
         else:
-            yield (
-                line,
-                [cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell for cell in cells[:width]],
-            )
+            yield (line, [cell[2:-1] if cell[:2] == '="' and cell[-1] == '"' else cell for cell in cells[:width]])
     if problems:
         raise BadRows(problems)

@@ -13,12 +13,7 @@ from market.models import Instrument, Product
 
 _HEADER = ["trade_id", "time", "product", "instrument", "price", "quantity", "phase", "origin", "record"]
 # By `mmtTradingMode`.
-_PHASES = {
-    "O": "opening_auction",
-    "K": "closing_auction",
-    "I": "volatility_auction",
-    "U": "volatility_auction",
-}
+_PHASES = {"O": "opening_auction", "K": "closing_auction", "I": "volatility_auction", "U": "volatility_auction"}
 _OFF_BOOK_MODES = {"5", "6", "7"}
 _CONTINUOUS_MODES = {"2", "3", "4", "-", ""}
 

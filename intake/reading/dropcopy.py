@@ -15,17 +15,7 @@ TRADE_COLUMNS = [
     *("trade_id", "time", "instrument", "price", "quantity", "buyer", "seller"),
     *("buy_order", "sell_order", "match_id", "origin", "record"),
 ]
-ORDER_COLUMNS = [
-    "time",
-    "participant",
-    "instrument",
-    "order_id",
-    "action",
-    "quantity",
-    "reason",
-    "side",
-    "price",
-]
+ORDER_COLUMNS = ["time", "participant", "instrument", "order_id", "action", "quantity", "reason", "side", "price"]
 
 EXECUTING_FIRM = "1"
 _SIDES = {"1": "buy", "3": "buy", "2": "sell", "4": "sell", "5": "sell", "6": "sell"}
@@ -125,9 +115,7 @@ class Message:
 
     @property
     def report_id(self) -> str:
-        return (
-            self.get(Tag.TradeReportID, Tag.TradeID, Tag.ExecID) if self.is_capture else self.get(Tag.ExecID)
-        )
+        return self.get(Tag.TradeReportID, Tag.TradeID, Tag.ExecID) if self.is_capture else self.get(Tag.ExecID)
 
     @property
     def busts(self) -> bool:
@@ -150,9 +138,7 @@ class Message:
         if not self.is_capture:
             return [self]
         starts = [position for position, (tag, _) in enumerate(self.pairs) if tag == Tag.Side]
-        return [
-            Message(self.line, self.pairs[a:b]) for a, b in zip(starts, [*starts[1:], None], strict=False)
-        ]
+        return [Message(self.line, self.pairs[a:b]) for a, b in zip(starts, [*starts[1:], None], strict=False)]
 
 
 def _reports(messages: Iterable[Message]) -> Iterator[Message]:
@@ -161,14 +147,7 @@ def _reports(messages: Iterable[Message]) -> Iterator[Message]:
     for message in messages:
         if message.get(Tag.MsgType) not in ("8", "AE") or message.get(Tag.MultiLegReportingType) == "2":
             continue
-        what = (
-            Tag.SenderCompID,
-            Tag.Side,
-            Tag.OrderID,
-            Tag.ExecType,
-            Tag.ExecTransType,
-            Tag.TradeReportTransType,
-        )
+        what = (Tag.SenderCompID, Tag.Side, Tag.OrderID, Tag.ExecType, Tag.ExecTransType, Tag.TradeReportTransType)
         identity = (message.report_id, message.time[:10], message.instrument, *map(message.get, what))
         if not message.report_id or identity not in seen:
             seen.add(identity)
@@ -191,7 +170,7 @@ def trades(messages: Iterable[Message]) -> Iterator[Record]:
             found.append((message.line, {**basics, "trade_id": cancelled, "record": "cancellation"}))
         if not message.is_fill:
             continue
-        parties = {}
+        parties: dict[str, str] = {}
         for side in message.sides():
             role = "buyer" if side.side == "buy" else "seller"
             parties |= {role: side.firm, f"{side.side}_order": side.get(Tag.OrderID, Tag.ClOrdID)}

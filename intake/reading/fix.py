@@ -83,6 +83,4 @@ class _Log:
             raise bad_line(line, f"has a field in message {self.count} that is not TAG=VALUE") from error
         if message is None:
             raise bad_line(line, f"has message {self.count} cut short")
-        return dropcopy.Message(
-            line, [(int(tag), value.decode(errors="replace")) for tag, value in message.pairs]
-        )
+        return dropcopy.Message(line, [(int(tag), value.decode(errors="replace")) for tag, value in message.pairs])

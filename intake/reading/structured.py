@@ -46,18 +46,14 @@ def _objects(text: Text) -> Iterator[tuple[int, Any]]:
     try:
         if text.head.lstrip().startswith("["):
             if text.path.stat().st_size > limits.JSON_ARRAY_BYTES:
-                raise Refusal(
-                    f"A JSON array can be up to {limits.size(limits.JSON_ARRAY_BYTES)}. Use JSON Lines."
-                )
+                raise Refusal(f"A JSON array can be up to {limits.size(limits.JSON_ARRAY_BYTES)}. Use JSON Lines.")
             yield from enumerate(_JSON.decode("".join(text.blocks())), 1)
             return
         for line, content in enumerate(text.lines(), 1):
             if content.strip():
                 yield line, _JSON.decode(content)
     except json.JSONDecodeError as error:
-        raise bad_line(
-            line or error.lineno, f"is not JSON ({error.msg}, at character {error.colno})"
-        ) from error
+        raise bad_line(line or error.lineno, f"is not JSON ({error.msg}, at character {error.colno})") from error
     except RecursionError as error:
         raise bad_line(line, "is nested too deeply") from error
 
@@ -125,14 +121,11 @@ def excel(space: Workspace, path: Path, sheet_name: str, known_headers: Collecti
 
 
 def _pick_sheet(book: Any, wanted: str, known_headers: Collection[str]) -> Any:
-    sheets = [
-        sheet for sheet in book.worksheets if not wanted or spelling.key(sheet.title) == spelling.key(wanted)
-    ]
+    sheets = [sheet for sheet in book.worksheets if not wanted or spelling.key(sheet.title) == spelling.key(wanted)]
     if len(sheets) > 1:
         scores = {
             sheet: max(
-                (header_score(row, known_headers) for row in islice(_rows(sheet), limits.TITLE_LINES)),
-                default=0,
+                (header_score(row, known_headers) for row in islice(_rows(sheet), limits.TITLE_LINES)), default=0
             )
             for sheet in sheets
         }
@@ -158,9 +151,7 @@ def _cell_text(cell: Any) -> str:
             return f"{value:E}"
         case int() | float():
             shown = Decimal(f"{value:.{EXCEL_DIGITS}g}")
-            is_percentage = "%" in cell.number_format and not any(
-                text in cell.number_format for text in ('"%', "\\%")
-            )
+            is_percentage = "%" in cell.number_format and not any(text in cell.number_format for text in ('"%', "\\%"))
             return f"{shown * 100:f}%" if is_percentage else f"{shown:f}"
         case datetime() | time():
             return value.isoformat()

@@ -75,15 +75,11 @@ class Text:
                     if len(line) > limits.LINE_CHARACTERS:
                         raise bad_line(number, f"is longer than {limits.LINE_CHARACTERS:,} characters")
                     if _UNDECODED.search(line):
-                        raise bad_line(
-                            number, f"is not text in {self.encoding}; if the file is text, give --encoding"
-                        )
+                        raise bad_line(number, f"is not text in {self.encoding}; if the file is text, give --encoding")
                     # Old programs end a file with Ctrl-Z, and joined files repeat the byte-order mark.
                     yield line.strip("\x1a\ufeff")
         except UnicodeError as error:
-            raise Refusal(
-                f"The file is not text in {self.encoding} after line {number}.", "encoding"
-            ) from error
+            raise Refusal(f"The file is not text in {self.encoding} after line {number}.", "encoding") from error
 
     def blocks(self) -> Iterator[str]:
         """For formats that need no line breaks."""

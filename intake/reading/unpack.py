@@ -11,15 +11,7 @@ from common.errors import Refusal
 from common.workspace import Workspace
 from intake import limits
 
-DAMAGE = (
-    zipfile.BadZipFile,
-    gzip.BadGzipFile,
-    zlib.error,
-    lzma.LZMAError,
-    EOFError,
-    ValueError,
-    RuntimeError,
-)
+DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError, ValueError, RuntimeError)
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as .xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "packed with zstd. Unpack it first",
@@ -69,9 +61,7 @@ def _unpack_once(space: Workspace, path: Path, allowed: int) -> Path | None:
             return None
         members = [member for member in archive.infolist() if _is_content(member)]
         if len(members) != 1:
-            raise Refusal(
-                f"The archive holds {len(members)} files. Pack one, or unpack it and load the folder."
-            )
+            raise Refusal(f"The archive holds {len(members)} files. Pack one, or unpack it and load the folder.")
         if members[0].header_offset < 0 or members[0].compress_type == zipfile.ZIP_BZIP2:
             raise zipfile.BadZipFile("only stored and deflated files are read")
         with archive.open(members[0]) as member:

@@ -52,9 +52,7 @@ class Load(models.Model):
     rows = models.BigIntegerField(default=0)
     added = models.BigIntegerField(default=0)
     notes = models.JSONField(default=list)
-    footprint = models.JSONField(
-        default=dict, help_text="The products, periods and feed days that it touched."
-    )
+    footprint = models.JSONField(default=dict, help_text="The products, periods and feed days that it touched.")
     error = models.TextField(blank=True)
     problems = models.JSONField(default=list, help_text="The first few. `problems_file` has all.")
     problems_file = models.FileField(upload_to="problems/%Y-%m", max_length=300, blank=True)
@@ -96,9 +94,7 @@ class FeedDayQuerySet(models.QuerySet["FeedDay"]):
         if not periods:
             return []
         whole = reduce(Period.hull, periods.values())
-        near = self.filter(
-            trading_date__range=(whole.starts_at.date() - ONE_DAY, whole.ends_at.date() + ONE_DAY)
-        )
+        near = self.filter(trading_date__range=(whole.starts_at.date() - ONE_DAY, whole.ends_at.date() + ONE_DAY))
         return [
             day
             for day in near.filter(product__in=periods).select_related("product")
@@ -119,9 +115,7 @@ class FeedDay(models.Model):
     objects = FeedDayQuerySet.as_manager()
 
     class Meta:
-        constraints = [
-            models.UniqueConstraint(fields=["trading_date", "product", "kind"], name="feed_day_unique")
-        ]
+        constraints = [models.UniqueConstraint(fields=["trading_date", "product", "kind"], name="feed_day_unique")]
 
     def __str__(self) -> str:
         return f"{self.kind} of {self.product} on {self.trading_date}"

@@ -71,9 +71,7 @@ class ProductTerms(Loaded):
         ordering = ["valid_from"]
         constraints = [
             models.UniqueConstraint(fields=["product", "valid_from"], name="product_terms_unique"),
-            models.CheckConstraint(
-                condition=Q(contract_value__gt=0, tick__gt=0), name="product_terms_positive"
-            ),
+            models.CheckConstraint(condition=Q(contract_value__gt=0, tick__gt=0), name="product_terms_positive"),
         ]
 
     def __str__(self) -> str:

@@ -1,3 +1,5 @@
+import re
+from collections.abc import Collection
 from datetime import datetime, tzinfo
 from decimal import Decimal
 
@@ -20,16 +22,7 @@ from rulebook.voting import disadvantaged_side
 
 _TERMS = [
     *("id", "trade_id", "time", "trading_date", "product", "instrument", "price", "quantity", "match_id"),
-    *(
-        "buyer",
-        "seller",
-        "buy_order",
-        "sell_order",
-        "buy_account",
-        "sell_account",
-        "buy_effect",
-        "sell_effect",
-    ),
+    *("buyer", "seller", "buy_order", "sell_order", "buy_account", "sell_account", "buy_effect", "sell_effect"),
     *("phase", "origin", "strategy_side", "load", "sequence"),
 ]
 
@@ -47,12 +40,15 @@ class TradeQuerySet(models.QuerySet["Trade"]):
     def of(self, participant: Participant | int) -> "TradeQuerySet":
         return self.filter(Q(buyer=participant) | Q(seller=participant))
 
+    def named(self, names: Collection[str]) -> "TradeQuerySet":
+        """A trade with no id is named `#` and its number."""
+        numbers = [int(name[1:]) for name in names if re.fullmatch(r"#[0-9]{1,18}", name)]
+        return self.filter(Q(pk__in=numbers) | (Q(trade_id__in=names) & ~Q(trade_id="")))
+
     def in_product(self, product: Product, period: Period) -> "TradeQuerySet":
         # By its instruments, which is what the index knows.
         instruments = list(product.instruments.values_list("pk", flat=True))
-        return self.filter(
-            instrument__in=instruments, time__gte=period.starts_at, time__lt=period.ends_at
-        ).order_by()
+        return self.filter(instrument__in=instruments, time__gte=period.starts_at, time__lt=period.ends_at).order_by()
 
     def in_tape_order(self) -> "TradeQuerySet":
         return self.order_by("time", Length("trade_id"), "trade_id", "sequence", "price", "quantity")
@@ -68,7 +64,7 @@ class Trade(models.Model):
     trade_id = _optional()
     time = models.DateTimeField()
     trading_date = models.DateField()
-    product = bulk_key(Product)
+    product: Product = bulk_key(Product)
     instrument = bulk_key(Instrument, related_name="trades")
     price = ExactField()
     quantity = models.IntegerField()
@@ -103,21 +99,15 @@ class Trade(models.Model):
         indexes = [
             models.Index(fields=["instrument", "time"], name="trade_instrument"),
             models.Index(fields=["time"], name="trade_time"),
-            models.Index(
-                fields=["buyer", "trading_date"], condition=Q(buyer__isnull=False), name="trade_buyer"
-            ),
-            models.Index(
-                fields=["seller", "trading_date"], condition=Q(seller__isnull=False), name="trade_seller"
-            ),
+            models.Index(fields=["buyer", "trading_date"], condition=Q(buyer__isnull=False), name="trade_buyer"),
+            models.Index(fields=["seller", "trading_date"], condition=Q(seller__isnull=False), name="trade_seller"),
             models.Index(fields=["time"], condition=Q(flagged=True), name="trade_flagged"),
             models.Index(fields=["time"], condition=Q(flagged__isnull=True), name="trade_not_screened"),
             models.Index(fields=["instrument", "match_id"], condition=~Q(match_id=""), name="trade_match"),
         ]
         constraints = [
             models.UniqueConstraint(
-                fields=["trade_id", "trading_date", "product"],
-                condition=~Q(trade_id=""),
-                name="trade_id_unique",
+                fields=["trade_id", "trading_date", "product"], condition=~Q(trade_id=""), name="trade_id_unique"
             ),
             models.CheckConstraint(condition=Q(quantity__gt=0), name="trade_quantity_positive"),
         ]
@@ -146,6 +136,11 @@ class Trade(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("trade", args=[self.pk])
+
+    @property
+    def at(self) -> datetime:
+        """`time`, as the rulebook calls it."""
+        return self.time
 
     @property
     def zone(self) -> tzinfo:
@@ -192,7 +187,8 @@ class Trade(models.Model):
         return disadvantaged_side(self.price, self.reference)
 
     def party(self, side: Side) -> Participant | None:
-        return self.buyer if side is Side.BUY else self.seller
+        party: Participant | None = self.buyer if side is Side.BUY else self.seller
+        return party
 
     def order(self, side: Side) -> str:
         return self.buy_order if side is Side.BUY else self.sell_order
@@ -247,9 +243,7 @@ class ReportedCancellation(Loaded):
     time = models.DateTimeField()
 
     class Meta:
-        constraints = [
-            models.UniqueConstraint(fields=["trade_id", "product", "time"], name="cancellation_unique")
-        ]
+        constraints = [models.UniqueConstraint(fields=["trade_id", "product", "time"], name="cancellation_unique")]
 
     def __str__(self) -> str:
         return self.trade_id

@@ -101,16 +101,11 @@ def withdraw(actor: User, case: Case, now: datetime, **received: Any) -> None:
         text = f"Withdrawn for {listed(pending)}, at {when(arrival.received_at, case.zone)} {arrival}."
         ledger.log(case, "case.withdrawn", text, before="pending")
         ledger.tell(
-            case,
-            case.applicant_id,
-            "withdrawn",
-            f"You withdrew the application for {listed(pending)}. The fee stays.",
+            case, case.applicant_id, "withdrawn", f"You withdrew the application for {listed(pending)}. The fee stays."
         )
 
 
-def _check(
-    actor: User, trades: Sequence[Trade], received_at: datetime, attachment: UploadedFile | None
-) -> None:
+def _check(actor: User, trades: Sequence[Trade], received_at: datetime, attachment: UploadedFile | None) -> None:
     if not 0 < len(trades) <= MOST_TRADES:
         raise Refusal(f"Name between 1 and {MOST_TRADES:,} trades.", "trades")
     if actor.participant_id and not all(trade.sides_of(actor.participant_id) for trade in trades):

@@ -20,10 +20,7 @@ def sweep(now: datetime) -> None:
         ids = list(model.objects.filter(due).order_by("enforce_after").values_list("pk", flat=True))
         for start in range(0, len(ids), RIGHTS_AT_ONCE):
             with step(None, now) as ledger:
-                _enforce(
-                    ledger,
-                    list(rights.in_full(model).filter(due, pk__in=ids[start : start + RIGHTS_AT_ONCE])),
-                )
+                _enforce(ledger, list(rights.in_full(model).filter(due, pk__in=ids[start : start + RIGHTS_AT_ONCE])))
 
 
 def _enforce(ledger: Ledger, due: list[Right]) -> None:
@@ -35,9 +32,7 @@ def _enforce(ledger: Ledger, due: list[Right]) -> None:
         assert right.watched_from and right.expires_at and right.enforce_after
         if now <= right.enforce_after:
             reminded.append(right)
-        elif any(
-            up.began_at <= right.watched_from and right.enforce_after <= up.last_seen_at for up in portal
-        ):
+        elif any(up.began_at <= right.watched_from and right.enforce_after <= up.last_seen_at for up in portal):
             forfeited.append(right)
         elif now > right.enforce_after + uptime.LONGEST_SILENCE:
             # The portal's next heartbeat would have come by now. Nobody forfeits for our outage.
@@ -48,11 +43,11 @@ def _enforce(ledger: Ledger, due: list[Right]) -> None:
             rights.tell(ledger, right, "reminder", f"Your time ends at {when(right.expires_at, right.zone)}.")
     rights.set_status(reminded, remind_at=None)
     for right in held:
-        text = "The portal was down during the time allowed, so nothing is forfeited. Extend the time, or lift the hold."
-        rights.report(ledger, right, "right.held", text, before=right.status)
-        rights.tell(
-            ledger, right, "your right is kept", "The portal was down during your time. You can still act."
+        text = (
+            "The portal was down during the time allowed, so nothing is forfeited. Extend the time, or lift the hold."
         )
+        rights.report(ledger, right, "right.held", text, before=right.status)
+        rights.tell(ledger, right, "your right is kept", "The portal was down during your time. You can still act.")
         ledger.tell_staff(f"The {right} is held", text, right.get_absolute_url())
     rights.set_status(held, status=Right.Status.HELD)
     rights.forfeit(ledger, forfeited)

@@ -29,13 +29,9 @@ def confirm(actor: User, case: Case, now: datetime, *, fingerprint: str | None =
             grouped[Outcome(figures[claim.pk].outcome or "")].append(claim)
         grouped.pop(Outcome.UNDETERMINED, None)
         if not grouped:
-            raise Refusal(
-                "A reference, range or exchange rate is missing. Supply it, or depart with a reason."
-            )
+            raise Refusal("A reference, range or exchange rate is missing. Supply it, or depart with a reason.")
         proposed = {str(claim.trade): figures[claim.pk].published(claim.trade) for claim in pending}
-        ledger.log(
-            case, "case.confirmed", "The assessment is confirmed.", before="pending", assessment=proposed
-        )
+        ledger.log(case, "case.confirmed", "The assessment is confirmed.", before="pending", assessment=proposed)
         for outcome, claims in grouped.items():
             _decide(ledger, case, claims, figures, outcome)
 
@@ -113,20 +109,16 @@ def _departing(
         barred = assessed.reason in (Reason.OFF_BOOK, Reason.ALREADY_DECIDED, Reason.ALREADY_PENDING)
         if barred:
             raise Refusal(
-                f"Trade {claim.trade} can only be rejected: {REASONS[Reason(assessed.reason or '')]}.",
-                "outcome",
+                f"Trade {claim.trade} can only be rejected: {REASONS[Reason(assessed.reason or '')]}.", "outcome"
             )
         if outcome is Outcome.VOTE and assessed.edge_price is None:
             raise Refusal(
-                f"Trade {claim.trade} is not known to be out of range, so it has no corrected price.",
-                "outcome",
+                f"Trade {claim.trade} is not known to be out of range, so it has no corrected price.", "outcome"
             )
     return chosen, figures
 
 
-def _decide(
-    ledger: Ledger, case: Case, claims: Sequence[Claim], figures: dict[int, Figures], outcome: Outcome
-) -> None:
+def _decide(ledger: Ledger, case: Case, claims: Sequence[Claim], figures: dict[int, Figures], outcome: Outcome) -> None:
     state = {
         Outcome.REJECT: Claim.State.REJECTED,
         Outcome.VOTE: Claim.State.VOTING,
@@ -155,14 +147,11 @@ def _reject(ledger: Ledger, case: Case, claims: Sequence[Claim]) -> None:
         reason = (
             "supervision departed from the assessment"
             if claim.departure_reason
-            else REASONS[claim.figures["reason"]]
+            else REASONS[Figures.kept_by(claim).reason or ""]
         )
         by_reason[reason].append(claim)
     for reason, rejected in by_reason.items():
         ledger.log(case, "trades.rejected", f"Rejected for {listed(rejected)}: {reason}.")
         ledger.tell(
-            case,
-            case.applicant_id,
-            "rejected",
-            f"Your application for {listed(rejected)} is rejected: {reason}.",
+            case, case.applicant_id, "rejected", f"Your application for {listed(rejected)} is rejected: {reason}."
         )

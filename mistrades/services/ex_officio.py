@@ -44,9 +44,7 @@ class Selection:
 
     def __str__(self) -> str:
         cut_offs = {"at or below": self.at_or_below, "at or above": self.at_or_above}
-        prices = " or ".join(
-            f"{side} {grouped(price)}" for side, price in cut_offs.items() if price is not None
-        )
+        prices = " or ".join(f"{side} {grouped(price)}" for side, price in cut_offs.items() if price is not None)
         zone = self.instruments[0].product.zone
         period = f"from {when(self.starts_at, zone)} to {when(self.ends_at, zone)}"
         return f"{', '.join(map(str, self.instruments))}, {period}, {prices or 'outside the mistrade band'}"
@@ -99,9 +97,7 @@ def fingerprint(trades: Sequence[Trade]) -> str:
     return hashlib.sha256(str([trade.pk for trade in trades]).encode()).hexdigest()[:20]
 
 
-def review(
-    actor: User, selection: Selection, now: datetime, *, reason: str, previewed: str | None = None
-) -> Case:
+def review(actor: User, selection: Selection, now: datetime, *, reason: str, previewed: str | None = None) -> Case:
     """Mark the trades as under review, and tell their parties."""
     actor.require(Can.DECIDE)
     with step(actor, now) as ledger:
@@ -121,9 +117,7 @@ def review(
             urgent_since=now,
             stage=Case.Stage.UNDER_REVIEW,
         )
-        claims = Claim.objects.bulk_create(
-            (Claim(case=case, trade=trade) for trade in trades), batch_size=2000
-        )
+        claims = Claim.objects.bulk_create((Claim(case=case, trade=trade) for trade in trades), batch_size=2000)
         ledger.log(
             case,
             "review.opened",
@@ -132,10 +126,7 @@ def review(
         )
         for party, own in by_party(claims).items():
             ledger.tell(
-                case,
-                party,
-                "trades under review",
-                f"The exchange is reviewing your {listed(own)}, and may cancel.",
+                case, party, "trades under review", f"The exchange is reviewing your {listed(own)}, and may cancel."
             )
     return case
 
@@ -145,11 +136,7 @@ def cancel(actor: User, case: Case, now: datetime) -> Approval | None:
     actor.require(Can.DECIDE)
     _require_under_review(case)
     return _CANCEL.request(
-        actor,
-        now,
-        f"{case}: cancel {case.title} ex officio. {case.statement}",
-        case.get_absolute_url(),
-        case=case.pk,
+        actor, now, f"{case}: cancel {case.title} ex officio. {case.statement}", case.get_absolute_url(), case=case.pk
     )
 
 
@@ -165,18 +152,14 @@ def release(actor: User, case: Case, now: datetime, *, reason: str) -> None:
             before="under review",
         )
         for party, own in by_party(claims).items():
-            ledger.tell(
-                case, party, "review over", f"The review of your {listed(own)} is over. It cancels nothing."
-            )
+            ledger.tell(case, party, "review over", f"The review of your {listed(own)} is over. It cancels nothing.")
 
 
 def _cancel(actor: User, now: datetime, *, case: int) -> None:
     with step(actor, now) as ledger:
         target = Case.objects.get(pk=case)
         claims = _decided(ledger, target, Claim.State.CANCELLED)
-        _close_applications(
-            ledger, target, [claim.trade_id for claim in claims if claim.trade.status == "standing"]
-        )
+        _close_applications(ledger, target, [claim.trade_id for claim in claims if claim.trade.status == "standing"])
         outcomes.cancel(ledger, target, claims, "ex officio")
 
 
@@ -230,6 +213,4 @@ def _close_applications(ledger: Ledger, review_case: Case, trade_ids: list[int])
                 "no vote is needed",
                 "The exchange has cancelled the trades ex officio.",
             )
-    LapseNotice.objects.unsettled().filter(trade__in=trade_ids).update(
-        status=Right.Status.VOID, settled_at=ledger.now
-    )
+    LapseNotice.objects.unsettled().filter(trade__in=trade_ids).update(status=Right.Status.VOID, settled_at=ledger.now)

@@ -63,9 +63,7 @@ class Ledger:
         """For one firm's notices, mail and timeline. It must name no other firm, nor quote staff."""
         if participant_id is not None:
             self._events.append(CaseEvent(case=case, at=self.now, participant_id=participant_id, text=body))
-            self.letters.append(
-                notices.for_firm(participant_id, f"{case}: {subject}", body, case.get_absolute_url())
-            )
+            self.letters.append(notices.for_firm(participant_id, f"{case}: {subject}", body, case.get_absolute_url()))
 
     def tell_staff(self, subject: str, body: str, link: str) -> None:
         self.letters.append(notices.for_staff(subject, body, link))
@@ -106,9 +104,7 @@ def _restage(case_ids: set[int], now: datetime) -> None:
         Right.Status.TAKE_OVER_DUE: Case.Stage.TAKE_OVER_DUE,
     }
     for right in VotingRight.objects.filter(case__in=case_ids, status__in=live):
-        stages[right.case_id].append(
-            live[Right.Status(right.status)] if right.told_at else Case.Stage.TELL_VOTER
-        )
+        stages[right.case_id].append(live[Right.Status(right.status)] if right.told_at else Case.Stage.TELL_VOTER)
     for stage in Case.Stage:
         if ids := [pk for pk in case_ids if min(stages[pk]) == stage]:
             closed_at = Coalesce(F("closed_at"), now) if stage == Case.Stage.CLOSED else None
@@ -120,6 +116,6 @@ def by_party(claims: Sequence[Claim]) -> dict[int, list[Claim]]:
     """Each firm that is party to any of the trades, with its own."""
     grouped = defaultdict(list)
     for claim in claims:
-        for party in {claim.trade.buyer_id, claim.trade.seller_id} - {None}:
+        for party in filter(None, {claim.trade.buyer_id, claim.trade.seller_id}):
             grouped[party].append(claim)
     return grouped

@@ -42,16 +42,13 @@ def cancel(ledger: Ledger, case: Case, claims: Sequence[Claim], why: str) -> Non
             f"The exchange has cancelled your {listed(own)} and booked the counter trade{'s' * (len(own) > 1)}.",
         )
     grant_votes(
-        ledger,
-        case,
-        [claim for claim in claims if stakes.legs_to_take_over(claim)],
-        VotingRight.Kind.TAKE_OVER,
+        ledger, case, [claim for claim in claims if stakes.legs_to_take_over(claim)], VotingRight.Kind.TAKE_OVER
     )
 
 
 def correct(ledger: Ledger, case: Case, claims: Sequence[Claim]) -> None:
     claims = _still_standing(ledger, case, claims)
-    prices = {claim: Decimal(Figures(**claim.figures).edge_price or "") for claim in claims}
+    prices = {claim: Decimal(Figures.kept_by(claim).edge_price or "") for claim in claims}
     for claim, price in prices.items():
         _book(ledger, case, claim.trade, bookings.correction(_deal(claim.trade), price))
         _dispose(ledger, claim, Disposition.Status.CORRECTED, price)
@@ -102,16 +99,13 @@ def take_over(ledger: Ledger, case: Case, claims: Sequence[Claim]) -> None:
             )
             ledger.tell(
                 case,
-                successor and successor.pk,
+                successor.pk if successor else None,
                 "leg taken over",
                 f"You have taken over a leg of the strategy behind trade {claim.trade}: {terms}.",
             )
             owner = leg.party(side)
             ledger.tell(
-                case,
-                owner and owner.pk,
-                "leg handed over",
-                f"Your trade {leg} has been handed over: {terms}.",
+                case, owner.pk if owner else None, "leg handed over", f"Your trade {leg} has been handed over: {terms}."
             )
 
 
@@ -134,7 +128,7 @@ def grant_votes(ledger: Ledger, case: Case, claims: Iterable[Claim], kind: Votin
             f"{name} may vote {until}: {right.get_kind_display().lower()}, for {listed(own)}.",
             right=right.pk,
         )
-        ledger.tell(case, voter and voter.pk, "you may vote", f"{_offer(right, own)} You can vote {until}.")
+        ledger.tell(case, voter.pk if voter else None, "you may vote", f"{_offer(right, own)} You can vote {until}.")
         if not right.told_at:
             ledger.tell_staff(
                 f"{case}: tell {voter or 'the benefited party'} of its vote",
@@ -178,15 +172,11 @@ def _dispose(ledger: Ledger, claim: Claim, status: Disposition.Status, price: De
 
 
 def _book(ledger: Ledger, case: Case, trade: Trade, entries: Iterable[bookings.Booking[Participant]]) -> None:
-    ledger.bookings += [
-        Booking(case=case, trade=trade, booked_at=ledger.now, **vars(entry)) for entry in entries
-    ]
+    ledger.bookings += [Booking(case=case, trade=trade, booked_at=ledger.now, **vars(entry)) for entry in entries]
 
 
 def _deal(trade: Trade, quantity: int | None = None) -> Deal[Participant]:
-    return Deal(
-        _chain(trade.buyer, trade), _chain(trade.seller, trade), trade.price, quantity or trade.quantity
-    )
+    return Deal(_chain(trade.buyer, trade), _chain(trade.seller, trade), trade.price, quantity or trade.quantity)
 
 
 def _chain(participant: Participant | None, trade: Trade) -> Chain[Participant]:

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Any, TypeVar
+from typing import Any
 
-from django.db.models import Prefetch, QuerySet
+from django.db.models import Prefetch
 
 from accounts import notices
 from accounts.models import User
@@ -19,12 +19,10 @@ from mistrades.services.ledger import Ledger, claims_in_full, step
 from mistrades.services.receipts import receipt
 from rulebook.applications import lapse_notice_is_due
 
-AnyRight = TypeVar("AnyRight", bound=Right)
-
 LONGEST_EXTENSION = timedelta(days=1)
 
 
-def in_full(model: type[AnyRight]) -> QuerySet[AnyRight]:
+def in_full(model: type[Right]) -> Any:
     related = (
         [Prefetch("trade", trades_in_full())]
         if model is LapseNotice
@@ -50,9 +48,7 @@ def vote(actor: User, right: VotingRight, now: datetime, *, choice: str, **recei
             raise Conflict(f"The time to vote ended at {when(right.expires_at, right.zone)}.")
         right.choice, right.settled_at = choice, now
         right.told_at = right.told_at or arrival.received_at
-        right.status = (
-            Right.Status.TAKE_OVER_DUE if choice == VotingRight.Choice.TAKE_OVER else Right.Status.USED
-        )
+        right.status = Right.Status.TAKE_OVER_DUE if choice == VotingRight.Choice.TAKE_OVER else Right.Status.USED
         for name, value in arrival.fields().items():
             setattr(right, name, value)
         right.save()
@@ -65,24 +61,18 @@ def vote(actor: User, right: VotingRight, now: datetime, *, choice: str, **recei
             right=right.pk,
             choice=choice,
         )
-        ledger.tell(
-            right.case, right.participant_id, "vote received", f"Your vote was received at {at}: {chosen}."
-        )
+        ledger.tell(right.case, right.participant_id, "vote received", f"Your vote was received at {at}: {chosen}.")
         if choice == VotingRight.Choice.CORRECT:
             outcomes.correct(ledger, right.case, _voting(right))
         elif choice == VotingRight.Choice.CANCEL:
             outcomes.cancel(ledger, right.case, _voting(right), "as the benefited party chose")
         elif choice == VotingRight.Choice.TAKE_OVER:
             ledger.tell_staff(
-                f"{right.case}: confirm the take-over",
-                f"{right.participant} asks for it.",
-                right.get_absolute_url(),
+                f"{right.case}: confirm the take-over", f"{right.participant} asks for it.", right.get_absolute_url()
             )
 
 
-def settle_take_over(
-    actor: User, right: VotingRight, now: datetime, *, confirmed: bool, reason: str = ""
-) -> None:
+def settle_take_over(actor: User, right: VotingRight, now: datetime, *, confirmed: bool, reason: str = "") -> None:
     """The Board "may" enter the take-over, so a supervisor confirms it, or declines with a reason."""
     actor.require(Can.DECIDE)
     with step(actor, now) as ledger:
@@ -96,10 +86,7 @@ def settle_take_over(
             outcomes.take_over(ledger, right.case, list(right.claims.all()))
         else:
             ledger.log(
-                right.case,
-                "take_over.declined",
-                f"The take-over is declined. {required(reason)}",
-                right=right.pk,
+                right.case, "take_over.declined", f"The take-over is declined. {required(reason)}", right=right.pk
             )
             ledger.tell(
                 right.case,
@@ -177,9 +164,7 @@ def extend(actor: User, right: Right, now: datetime, *, until: datetime, reason:
         if before is None:
             raise Conflict("The time has not begun: record when the participant was told.")
         if not max(before, now) < until <= now + LONGEST_EXTENSION:
-            raise Refusal(
-                "The new end must be later than the old one and than now, and within a day.", "until"
-            )
+            raise Refusal("The new end must be later than the old one and than now, and within a day.", "until")
         clocks.run_until(ledger, right, clocks.trade_of(right), until)
         right.save()
         ends = when(right.expires_at, right.zone)
@@ -210,10 +195,7 @@ def forfeit(ledger: Ledger, rights: Sequence[Right]) -> None:
         )
         if isinstance(right, LapseNotice):
             tell(
-                ledger,
-                right,
-                "the right to apply has lapsed",
-                f"You did not apply for trade {right.trade} by {ended}.",
+                ledger, right, "the right to apply has lapsed", f"You did not apply for trade {right.trade} by {ended}."
             )
         elif isinstance(right, VotingRight):
             tell(ledger, right, "the time to vote has ended", f"You did not vote by {ended}.")
@@ -240,9 +222,7 @@ def tell(ledger: Ledger, right: Right, subject: str, body: str) -> None:
         ledger.tell(right.case, right.participant_id, subject, body)
     elif isinstance(right, LapseNotice) and right.participant_id:
         ledger.letters.append(
-            notices.for_firm(
-                right.participant_id, f"Trade {right.trade}: {subject}", body, right.get_absolute_url()
-            )
+            notices.for_firm(right.participant_id, f"Trade {right.trade}: {subject}", body, right.get_absolute_url())
         )
 
 

@@ -347,7 +347,7 @@ class Migration(migrations.Migration):
                 ("max_spread", common.fields.ExactField()),
                 ("min_size", models.PositiveIntegerField()),
                 ("instruments", models.PositiveIntegerField()),
-                ("limit_orders", models.BooleanField()),
+                ("limit_orders", models.BooleanField(default=False)),
                 (
                     "load",
                     models.ForeignKey(

@@ -69,16 +69,12 @@ def check_price(
     broken_off: bool,
 ) -> Iterator[Finding]:
     """`trades` are the auction's own."""
-    orders = [
-        order for order in book.before(events, netted_at).orders.values() if order.type not in STOP_TYPES
-    ]
+    orders = [order for order in book.before(events, netted_at).orders.values() if order.type not in STOP_TYPES]
     levels = curves(orders, reference)
     due = possible_prices(levels, reference)
     prices, volume = sorted({trade.price for trade in trades}), sum(trade.quantity for trade in trades)
     expected = " or ".join(map(str, due)) or "No closing price"
-    recorded = (
-        f"{volume:,} contracts at {' and '.join(map(grouped, prices))}" if trades else "No closing price"
-    )
+    recorded = f"{volume:,} contracts at {' and '.join(map(grouped, prices))}" if trades else "No closing price"
 
     if broken_off and not trades:
         in_range = (
@@ -102,9 +98,7 @@ def check_price(
         Series("Recorded", "breach", [(price, volume) for price in prices]),
     ]
     subject = trades[0].trade_id if trades else netted_at.isoformat()
-    yield Finding(
-        netted_at, subject, "price", summary, expected, recorded, None, Picture("Price", "Contracts", series)
-    )
+    yield Finding(netted_at, subject, "price", summary, expected, recorded, None, Picture("Price", "Contracts", series))
 
 
 def check_leftovers(events: Sequence[OrderEvent], netted_at: datetime) -> Iterator[Finding]:

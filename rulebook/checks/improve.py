@@ -57,9 +57,7 @@ def check_entry(
     ensured, basic, side = request.ensured, request.basic, request.ensured_side
     best = book.best(side)
     traders = {(each.participant, each.trader) for each in (ensured, basic)}
-    resting = [
-        order.order_id for order in request.others_in(book) if (order.participant, order.trader) in traders
-    ]
+    resting = [order.order_id for order in request.others_in(book) if (order.participant, order.trader) in traders]
     count = Parties.ONE if ensured.participant == basic.participant else Parties.TWO
     terms = [f"{each.quantity:,} at {grouped(each.price)}" for each in (ensured, basic)]
     # Whether it holds, what is expected, and what was recorded.
@@ -70,11 +68,7 @@ def check_entry(
             f"A price better than the best {side} order, {grouped(best or 0)}",
             grouped(ensured.price),
         ),
-        (
-            ensured.quantity >= min_volume,
-            f"At least {min_volume:,} contracts",
-            f"{ensured.quantity:,} contracts",
-        ),
+        (ensured.quantity >= min_volume, f"At least {min_volume:,} contracts", f"{ensured.quantity:,} contracts"),
         (admitted, "A product admitted to Improve", "Not admitted"),
         (parties in (count, Parties.EITHER), f"Entered by {parties} participant(s)", f"Entered by {count}"),
         (not resting, "No order of the two traders in the book", f"Order {', '.join(resting[:5])}"),
@@ -131,16 +125,12 @@ def allocate(request: Request, orders: Sequence[Order], terms: AllocationTerms) 
     return +allocation
 
 
-def _participation(
-    request: Request, level: Decimal, others: Sequence[Order], left: int, terms: AllocationTerms
-) -> int:
+def _participation(request: Request, level: Decimal, others: Sequence[Order], left: int, terms: AllocationTerms) -> int:
     within = request.deviation is not None and abs(level - request.ensured.price) <= request.deviation
     if not within or all(order.entered_at <= request.notified_at for order in others):
         return 0
     volume = Decimal(sum(order.open for order in others))
-    return floor(
-        min(percent_of(volume, terms.participation_percent), percent_of(Decimal(left), terms.cap_percent))
-    )
+    return floor(min(percent_of(volume, terms.participation_percent), percent_of(Decimal(left), terms.cap_percent)))
 
 
 def _share_out(orders: Sequence[Order], wanted: int, method: Method) -> Iterator[tuple[Order, int]]:
@@ -156,11 +146,7 @@ def _share_out(orders: Sequence[Order], wanted: int, method: Method) -> Iterator
 
 
 def check_allocation(
-    request: Request,
-    orders: Sequence[Order],
-    recorded: Allocation,
-    executed_at: datetime,
-    terms: AllocationTerms,
+    request: Request, orders: Sequence[Order], recorded: Allocation, executed_at: datetime, terms: AllocationTerms
 ) -> Iterator[Finding]:
     waited, participant = executed_at - request.notified_at, request.ensured.participant
     if waited < terms.waiting:
@@ -178,9 +164,7 @@ def check_allocation(
         places = sorted({*expected, *recorded})
         series = [
             Series(
-                name,
-                "bars",
-                [(f"{grouped(place[0])} {place[1]} {place[2]}", allocation[place]) for place in places],
+                name, "bars", [(f"{grouped(place[0])} {place[1]} {place[2]}", allocation[place]) for place in places]
             )
             for name, allocation in (("Expected", expected), ("Recorded", recorded))
         ]
@@ -198,7 +182,6 @@ def check_allocation(
 
 def _written(allocation: Allocation) -> str:
     lines = (
-        f"{size:,} at {grouped(price)} to {firm} {order}"
-        for (price, firm, order), size in sorted(allocation.items())
+        f"{size:,} at {grouped(price)} to {firm} {order}" for (price, firm, order), size in sorted(allocation.items())
     )
     return "; ".join(lines) or "Nothing"

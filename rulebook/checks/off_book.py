@@ -26,9 +26,7 @@ class Party:
         return self.entered_at + CONFIRMATION_LIMIT
 
 
-def check_entry(
-    trade_id: str, parties: Sequence[Party], may_enter: Callable[[str, Party], bool]
-) -> Iterator[Finding]:
+def check_entry(trade_id: str, parties: Sequence[Party], may_enter: Callable[[str, Party], bool]) -> Iterator[Finding]:
     """`may_enter` says whether a party has authorised an outsider."""
     if late := next((party for party in parties if party.entered_at > party.agreed_at + ENTRY_LIMIT), None):
         picture = _picture(parties, (late.agreed_at + ENTRY_LIMIT, "Entry due"))
@@ -68,9 +66,7 @@ def check_confirmation(
             if now <= party.confirm_by:
                 continue
             summary = (
-                "The trade was booked, though a party never confirmed it"
-                if booked_as
-                else "A party did not confirm"
+                "The trade was booked, though a party never confirmed it" if booked_as else "A party did not confirm"
             )
             expected, recorded = limit, "Not confirmed"
         elif party.confirmed_at > party.confirm_by:
@@ -108,10 +104,6 @@ def check_confirmation(
 
 
 def _picture(parties: Sequence[Party], limit: tuple[datetime, str] | None = None) -> Picture:
-    steps = {(party.agreed_at, "Agreed") for party in parties} | {
-        (party.entered_at, "Entered") for party in parties
-    }
-    confirmed = [
-        (party.confirmed_at, f"{party.participant} confirmed") for party in parties if party.confirmed_at
-    ]
+    steps = {(party.agreed_at, "Agreed") for party in parties} | {(party.entered_at, "Entered") for party in parties}
+    confirmed = [(party.confirmed_at, f"{party.participant} confirmed") for party in parties if party.confirmed_at]
     return timeline_picture([*steps, *confirmed], limit)

@@ -2,11 +2,10 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from heapq import merge
 from itertools import pairwise
 
 from rulebook.book import AFTER_TRIGGER, STOP_TYPES, Book, Order, changed_by
-from rulebook.checks.records import AT_ONCE, Execution, Finding, timeline_picture
+from rulebook.checks.records import AT_ONCE, Execution, Finding, interleaved, timeline_picture
 from rulebook.figures import duration, grouped
 from rulebook.orders import Action, Cause, OrderEvent, OrderType
 from rulebook.terms import Phase, Side
@@ -24,11 +23,7 @@ class _Trigger:
     @property
     def due_place(self) -> tuple[object, ...]:
         """Market orders go by when they were triggered, limit orders by stop price, ties by entry."""
-        by_price = (
-            self.order.side.sign * (self.order.stop_price or 0)
-            if self.order.type is OrderType.STOP_LIMIT
-            else 0
-        )
+        by_price = self.order.side.sign * (self.order.stop_price or 0) if self.order.type is OrderType.STOP_LIMIT else 0
         return self.trade_number, by_price, self.order.entered_at
 
 
@@ -44,11 +39,7 @@ def check_stops(events: Sequence[OrderEvent], trades: Sequence[Execution]) -> It
     yield from _check_triggers(triggers)
     for side in Side:
         for order_type in STOP_TYPES:
-            queue = [
-                t
-                for t in triggers
-                if t.trade and t.event and (t.order.side, t.order.type) == (side, order_type)
-            ]
+            queue = [t for t in triggers if t.trade and t.event and (t.order.side, t.order.type) == (side, order_type)]
             for first, second in pairwise(queue):
                 if first.event and first.due_place > second.due_place:
                     ahead, behind = second.order.order_id, first.order.order_id
@@ -82,9 +73,7 @@ def check_ocos(events: Sequence[OrderEvent], trades: Sequence[Execution]) -> Ite
                 order.participant,
             )
         elif (
-            event.action is Action.MODIFY
-            and event.cause is Cause.EXCHANGE
-            and event.type not in (None, OrderType.OCO)
+            event.action is Action.MODIFY and event.cause is Cause.EXCHANGE and event.type not in (None, OrderType.OCO)
         ):
             yield Finding(
                 event.at,
@@ -100,9 +89,7 @@ def check_ocos(events: Sequence[OrderEvent], trades: Sequence[Execution]) -> Ite
 def check_bocs(events: Sequence[OrderEvent]) -> Iterator[Finding]:
     book = Book()
     for position, event in enumerate(events):
-        is_entry = (
-            event.action is Action.ADD and event.type is OrderType.BOC and event.cause is not Cause.EXCHANGE
-        )
+        is_entry = event.action is Action.ADD and event.type is OrderType.BOC and event.cause is not Cause.EXCHANGE
         if is_entry and (order := changed_by(None, event)):
             answer = next(_at_once(events, position), None)
             deleted = answer is not None and answer.action is Action.DELETE
@@ -152,7 +139,7 @@ def _triggers(
     waiting: dict[tuple[str, str], Order] = {}
     due: dict[tuple[str, str], _Trigger] = {}
     recorded = []
-    for number, record in enumerate(merge(trades, events, key=lambda record: record.at)):
+    for number, record in enumerate(interleaved(trades, events)):
         if isinstance(record, Execution):
             for key, order in waiting.items():
                 if key not in due and is_triggered(order, record):
@@ -187,10 +174,7 @@ def _check_triggers(triggers: Sequence[_Trigger]) -> Iterator[Finding]:
                 order.participant,
             )
         elif event is None or event.at > trade.at + AT_ONCE:
-            steps = [
-                (trade.at, f"Trade at {grouped(trade.price)}"),
-                *([(event.at, "Triggered")] if event else []),
-            ]
+            steps = [(trade.at, f"Trade at {grouped(trade.price)}"), *([(event.at, "Triggered")] if event else [])]
             recorded = f"Triggered {duration(event.at - trade.at)} later" if event else "Not triggered"
             picture = timeline_picture(steps, (trade.at + AT_ONCE, "Trigger due"))
             yield Finding(

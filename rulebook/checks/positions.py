@@ -32,9 +32,7 @@ def position_after(start: Position, movements: Iterable[Movement], account: Acco
     """Agent and P accounts are kept gross, and M accounts net. Closing more than is open opens the rest."""
     sides = {Side.BUY: start.long, Side.SELL: start.short}
     for movement in movements:
-        closed = (
-            min(movement.quantity, sides[movement.side.opposite]) if movement.effect is Effect.CLOSE else 0
-        )
+        closed = min(movement.quantity, sides[movement.side.opposite]) if movement.effect is Effect.CLOSE else 0
         sides[movement.side.opposite] -= closed
         sides[movement.side] += movement.quantity - closed
     offset = min(sides.values()) if account is Account.MARKET_MAKER else 0
@@ -47,13 +45,7 @@ def has_ended(expiry: date | None, day: date, settlement_days: int) -> bool:
 
 
 def check_position(
-    at: datetime,
-    participant: str,
-    account: Account,
-    reported: Position,
-    expected: Position | None,
-    *,
-    ended: bool,
+    at: datetime, participant: str, account: Account, reported: Position, expected: Position | None, *, ended: bool
 ) -> Iterator[Finding]:
     """`expected` is None where the day before is not on record."""
     if ended:
@@ -63,9 +55,7 @@ def check_position(
     else:
         summary = "A position does not follow from the trades and transfers"
     if expected not in (None, reported):
-        yield Finding(
-            at, f"Account {account}", "position", summary, str(expected), str(reported), participant
-        )
+        yield Finding(at, f"Account {account}", "position", summary, str(expected), str(reported), participant)
 
 
 def check_transfer(

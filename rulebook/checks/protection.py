@@ -18,9 +18,7 @@ def is_message(event: OrderEvent) -> bool:
     return sent and event.action in (Action.ADD, Action.MODIFY, Action.DELETE)
 
 
-def check(
-    events: Sequence[OrderEvent], changes: Sequence[StateChange], waiting: timedelta
-) -> Iterator[Finding]:
+def check(events: Sequence[OrderEvent], changes: Sequence[StateChange], waiting: timedelta) -> Iterator[Finding]:
     # The order that each participant has waiting, by the event that brings it to the book.
     held: dict[tuple[str, str], OrderEvent] = {}
     phases = states(changes)

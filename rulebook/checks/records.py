@@ -1,11 +1,13 @@
 """What the checks read, and what they find."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from decimal import Decimal
 from enum import StrEnum
-from typing import Literal
+from heapq import merge
+from operator import attrgetter
+from typing import Literal, TypeVar
 
 from rulebook.periods import Timeline
 from rulebook.terms import Origin, Phase
@@ -47,6 +49,15 @@ class Execution:
     origin: Origin = Origin.BOOK
 
 
+One = TypeVar("One")
+Other = TypeVar("Other")
+
+
+def interleaved(first: Iterable[One], second: Iterable[Other]) -> Iterator[One | Other]:
+    """Two sequences that are each in order of `at`. At one instant, the first goes first."""
+    return merge(first, second, key=attrgetter("at"))
+
+
 Coordinate = datetime | Decimal | int | str
 
 
@@ -64,9 +75,7 @@ class Picture:
     series: Sequence[Series]
 
 
-def timeline_picture(
-    steps: Sequence[tuple[datetime, str]], limit: tuple[datetime, str] | None = None
-) -> Picture:
+def timeline_picture(steps: Sequence[tuple[datetime, str]], limit: tuple[datetime, str] | None = None) -> Picture:
     limits = [Series("Limit", "breach", [limit])] if limit else []
     return Picture("Time", "", [Series("Recorded", "points", sorted(steps)), *limits])
 

@@ -55,9 +55,7 @@ class _Negotiation:
             if message.participant not in self.asked:
                 return "Only those asked may quote", "A participant quoted that was not asked"
             return (
-                ("No change after the order", "A quote was changed after the requester's order")
-                if self.order
-                else None
+                ("No change after the order", "A quote was changed after the requester's order") if self.order else None
             )
         if message.step is Step.ORDER:
             if message.participant != self.request.participant or message.responder not in self.quoting:
@@ -67,15 +65,8 @@ class _Negotiation:
             return "The requester's order first", "No order came before it"
         if message.step is Step.CONFIRM and message.participant != self.order.responder:
             return f"Confirmed by {self.order.responder}", "Somebody other than the responder confirmed"
-        if (
-            message.step is Step.FORWARD
-            and self.request.procedure is Procedure.INDICATIVE
-            and not self.confirmed
-        ):
-            return (
-                "The responder's confirmation first",
-                "An indicative quote went to off-book entry unconfirmed",
-            )
+        if message.step is Step.FORWARD and self.request.procedure is Procedure.INDICATIVE and not self.confirmed:
+            return ("The responder's confirmation first", "An indicative quote went to off-book entry unconfirmed")
         return None
 
     def take(self, message: Message) -> None:
@@ -96,16 +87,10 @@ class _Negotiation:
 
 
 def check(
-    request_id: str,
-    messages: Sequence[Message],
-    hours: Hours,
-    booked_unconfirmed: Collection[str],
-    now: datetime,
+    request_id: str, messages: Sequence[Message], hours: Hours, booked_unconfirmed: Collection[str], now: datetime
 ) -> Iterator[Finding]:
     """`booked_unconfirmed` holds the ids of trades on the tape that lack confirmation under No. 4.4."""
-    picture = timeline_picture(
-        [(message.at, f"{message.participant}: {message.step}") for message in messages]
-    )
+    picture = timeline_picture([(message.at, f"{message.participant}: {message.step}") for message in messages])
 
     def finding(message: Message, expected: str, summary: str) -> Finding:
         recorded = f"{message.step.capitalize()} by {message.participant}"

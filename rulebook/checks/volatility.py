@@ -6,10 +6,19 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
 from enum import StrEnum
-from heapq import merge
 
 from rulebook import book
-from rulebook.checks.records import AT_ONCE, Execution, Finding, Picture, Series, State, StateChange, states
+from rulebook.checks.records import (
+    AT_ONCE,
+    Execution,
+    Finding,
+    Picture,
+    Series,
+    State,
+    StateChange,
+    interleaved,
+    states,
+)
 from rulebook.figures import grouped, percent_of
 from rulebook.orders import Action, Cause, OrderEvent, OrderType
 from rulebook.periods import END, Period
@@ -70,9 +79,7 @@ class _Frame:
             Series(f"{name} edge", "limit", [(since, edge), (at, edge)])
             for name, edge in zip(("Lower", "Upper"), bounds, strict=True)
         ]
-        trades = Series(
-            "Trades", "points", [(trade.at, trade.price) for trade in self.recent if trade.at >= since]
-        )
+        trades = Series("Trades", "points", [(trade.at, trade.price) for trade in self.recent if trade.at >= since])
         return Picture("Time", "Price", [trades, *edges, Series("Tested price", "breach", [(at, price)])])
 
 
@@ -87,13 +94,11 @@ def interruptions(changes: Sequence[StateChange]) -> list[Period]:
     return periods
 
 
-def check_prices(
-    trades: Sequence[Execution], changes: Sequence[StateChange], corridor: Corridor
-) -> Iterator[Finding]:
+def check_prices(trades: Sequence[Execution], changes: Sequence[StateChange], corridor: Corridor) -> Iterator[Finding]:
     """Trading is interrupted when the corridor says so, and only then. An auction starts a new frame."""
     starts = [period.starts_at for period in interruptions(changes)]
     frame = _Frame(corridor)
-    for record in merge(trades, changes, key=lambda record: record.at):
+    for record in interleaved(trades, changes):
         price, bounds = record.price, frame.bounds(record.at)
         if isinstance(record, Execution) and record.phase is not Phase.CONTINUOUS:
             frame, bounds = _Frame(corridor), None
@@ -154,10 +159,7 @@ def check_course(
             )
     timeline = states(changes)
     for change in changes:
-        if (
-            change.state is State.CONTINUOUS
-            and timeline.at(change.at - timedelta.resolution) is State.INTERRUPTION
-        ):
+        if change.state is State.CONTINUOUS and timeline.at(change.at - timedelta.resolution) is State.INTERRUPTION:
             yield Finding(
                 change.at,
                 change.at.isoformat(),

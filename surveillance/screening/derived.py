@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from datetime import date, datetime
+from datetime import datetime
 from decimal import Decimal
 from functools import cache
 from itertools import islice
@@ -16,7 +16,7 @@ from rulebook.black76 import black76
 from rulebook.figures import plain
 from rulebook.periods import trading_date
 from rulebook.ranges import is_out_of_range
-from rulebook.terms import InstrumentKind, ProductType, PutCall
+from rulebook.terms import ProductType, PutCall
 from surveillance.parameters import Parameters
 from surveillance.screening.moments import moment, observation, with_determinations, with_latest
 from surveillance.screening.scope import Scope
@@ -59,9 +59,7 @@ class _Market:
         )
         written = {leg: None if price is None else plain(price) for leg, price in legs.items()}
         width = found.width if found else None
-        return Judged(
-            event.event, reference, width, counts and not disputed, json.dumps(written) if legs else None
-        )
+        return Judged(event.event, reference, width, counts and not disputed, json.dumps(written) if legs else None)
 
     def _involved(self, pk: int) -> set[int]:
         instrument = self.scope.instruments[pk]
@@ -83,9 +81,7 @@ class _Market:
         self, instrument: Instrument, at: datetime, legs: dict[str, Decimal | None]
     ) -> references.Reference | None:
         row = self.known[instrument.pk, at]
-        known = moment(
-            row, self.scope.day_of(instrument.pk, at).starts_at, self.parameters.settings.nearest(at)
-        )
+        known = moment(row, self.scope.day_of(instrument.pk, at).starts_at, self.parameters.settings.nearest(at))
         if instrument.is_strategy:
             settlements = self.settlements(instrument, trading_date(at, instrument.product.zone))
             return references.strategy_reference(known, instrument.strategy.price(legs, settlements))

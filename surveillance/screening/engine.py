@@ -103,10 +103,7 @@ def judge(space: Workspace, scope: Scope, parameters: Parameters, new_trades: st
     """Makes `screened`: the scope's stored and new trades, each with its result."""
     inputs.gather(space, scope)
     terms = ", ".join(TERMS)
-    space.view(
-        "fills",
-        " UNION ALL ".join(f"SELECT {terms} FROM {table}" for table in ("stored", new_trades) if table),
-    )
+    space.view("fills", " UNION ALL ".join(f"SELECT {terms} FROM {table}" for table in ("stored", new_trades) if table))
     inputs.lay_out_parameters(space, scope, parameters)
     _measure_events(space)
 
@@ -149,7 +146,5 @@ def _record(space: Workspace, table: str, judged: Iterable[walk.Judged]) -> None
 def _verdicts(exact: str) -> str:
     """The rulebook's verdict where it gave one, and the bulk one elsewhere."""
     names = [name for name in _VERDICT_COLUMNS if name != "event"]
-    chosen = ", ".join(
-        f"CASE WHEN x.event IS NULL THEN m.{name} ELSE x.{name} END AS {name}" for name in names
-    )
+    chosen = ", ".join(f"CASE WHEN x.event IS NULL THEN m.{name} ELSE x.{name} END AS {name}" for name in names)
     return _VERDICTS.format(chosen=chosen, exact=exact)

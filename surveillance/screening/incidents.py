@@ -31,12 +31,11 @@ _FLAGGED = """
 
 
 def raise_alerts(space: Workspace, scope: Scope, now: datetime) -> None:
-    candidates = Alert.objects.filter(
-        code=CODE, instrument__in=scope.windows, occurred_at__gte=scope.period.starts_at
-    )
+    candidates = Alert.objects.filter(code=CODE, instrument__in=scope.windows, occurred_at__gte=scope.period.starts_at)
     known = [alert for alert in candidates if alert.occurred_at in scope.windows[alert.instrument_id or 0]]
     settings = dated_settings.timeline()
-    found, letters = [], []
+    found: list[Alert] = []
+    letters: list[Notice] = []
     for fills in _incidents(space.rows(_FLAGGED)):
         instrument = scope.instruments[fills[0].instrument_id]
         found.append(_alert(fills, instrument, settings.nearest(fills[0].time)))
@@ -61,8 +60,8 @@ def _incidents(flagged: Iterable[Any]) -> Iterator[list[Any]]:
 def _continues(previous: Any, fill: Any) -> bool:
     if (previous.instrument_id, previous.trading_date) != (fill.instrument_id, fill.trading_date):
         return False
-    pause = fill.event_at - previous.time
-    return pause <= timedelta(0) or (fill.number <= previous.number + 1 and pause <= LONGEST_PAUSE)
+    pause: timedelta = fill.event_at - previous.time
+    return pause <= timedelta(0) or bool(fill.number <= previous.number + 1 and pause <= LONGEST_PAUSE)
 
 
 def _loser(fill: Any) -> int | None:
@@ -105,12 +104,7 @@ def _keep_identities(found: list[Alert], known: list[Alert]) -> None:
             continue
         candidates = strays[alert.instrument_id]
         same = next(
-            (
-                old
-                for old in candidates
-                if old.occurred_at <= alert.last_at and alert.occurred_at <= old.last_at
-            ),
-            None,
+            (old for old in candidates if old.occurred_at <= alert.last_at and alert.occurred_at <= old.last_at), None
         )
         if same:
             candidates.remove(same)

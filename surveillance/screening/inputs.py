@@ -88,13 +88,7 @@ def gather(space: Workspace, scope: Scope) -> None:
     )
     space.put(
         "determinations",
-        {
-            "id": "BIGINT",
-            "instrument_id": "BIGINT",
-            "starts_at": "TIMESTAMP",
-            "ends_at": "TIMESTAMP",
-            "price": PRICE,
-        },
+        {"id": "BIGINT", "instrument_id": "BIGINT", "starts_at": "TIMESTAMP", "ends_at": "TIMESTAMP", "price": PRICE},
         determinations.values_list("pk", "instrument", "starts_at", "ends_at", "price"),
     )
     with_volatility = set(space.column("SELECT DISTINCT instrument_id FROM volatilities"))

@@ -29,10 +29,7 @@ def with_latest(space: Workspace, points: str, *tables: str) -> str:
                 f"ASOF LEFT JOIN {table} ON p.instrument_id = {table}.instrument_id AND p.time {comparison} {table}.time"
             )
         else:
-            columns += [
-                f"NULL::{'TIMESTAMP' if name == 'time' else PRICE} AS {alias}"
-                for name, alias in names.items()
-            ]
+            columns += [f"NULL::{'TIMESTAMP' if name == 'time' else PRICE} AS {alias}" for name, alias in names.items()]
     return f"SELECT p.*, {', '.join(columns)} FROM {points} p {' '.join(joins)}"
 
 

@@ -99,9 +99,7 @@ class Scope:
             self.instruments |= instruments_in_full().in_bulk(unknown)
 
 
-def reach(
-    space: Workspace, changed: Mapping[int, Period], new_trades: str | None, *, whole_days: bool
-) -> Scope:
+def reach(space: Workspace, changed: Mapping[int, Period], new_trades: str | None, *, whole_days: bool) -> Scope:
     scope = Scope()
     windows = dict(changed) if new_trades else _within_stored_days(changed)
     if not windows:
@@ -154,9 +152,7 @@ def _trading_in(scope: Scope, windows: Mapping[int, Period]) -> set[int]:
 
 def _dependents(scope: Scope) -> list[tuple[int, int]]:
     """Pairs of an instrument in scope and one whose reference can come from it."""
-    options = (
-        Instrument.objects.filter(underlying__in=scope.windows).order_by().values_list("underlying", "pk")
-    )
+    options = Instrument.objects.filter(underlying__in=scope.windows).order_by().values_list("underlying", "pk")
     return [*options, *Leg.objects.filter(instrument__in=scope.windows).values_list("instrument", "strategy")]
 
 

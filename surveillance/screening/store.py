@@ -26,10 +26,7 @@ def store(space: Workspace, scope: Scope, new_trades: str | None) -> None:
     if new_trades:
         results = ", ".join(f"s.{name}" for name in RESULTS)
         # In id order, which is time order: PostgreSQL then fills its indexes mostly from one end.
-        space.push(
-            "market_trade",
-            f"SELECT n.*, {results} FROM {new_trades} n JOIN screened s USING (id) ORDER BY id",
-        )
+        space.push("market_trade", f"SELECT n.*, {results} FROM {new_trades} n JOIN screened s USING (id) ORDER BY id")
     _update_changed(space)
     _count_days(space, scope)
 
@@ -38,13 +35,9 @@ def _update_changed(space: Workspace) -> None:
     def comparable(table: str, name: str) -> str:
         # PostgreSQL reorders a JSON object's keys.
         column = f"{table}.{name}"
-        return (
-            f"list_sort(map_entries({column}::MAP(VARCHAR, VARCHAR)))" if RESULTS[name] == "JSON" else column
-        )
+        return f"list_sort(map_entries({column}::MAP(VARCHAR, VARCHAR)))" if RESULTS[name] == "JSON" else column
 
-    differs = " OR ".join(
-        f"{comparable('s', name)} IS DISTINCT FROM {comparable('stored', name)}" for name in RESULTS
-    )
+    differs = " OR ".join(f"{comparable('s', name)} IS DISTINCT FROM {comparable('stored', name)}" for name in RESULTS)
     results = ", ".join(f"s.{name}" for name in RESULTS)
     space.make("changed", f"SELECT id, {results} FROM screened s JOIN stored USING (id) WHERE {differs}")
     if space.size("changed"):
@@ -60,22 +53,13 @@ def _count_days(space: Workspace, scope: Scope) -> None:
         first_day = scope.day_of(pk, window.starts_at)
         starts_at = window.starts_at if first_day.starts_at == window.starts_at else first_day.ends_at
         zone = scope.instruments[pk].product.zone
-        whole[pk] = (
-            starts_at.astimezone(zone).date(),
-            (window.ends_at - timedelta.resolution).astimezone(zone).date(),
-        )
+        whole[pk] = (starts_at.astimezone(zone).date(), (window.ends_at - timedelta.resolution).astimezone(zone).date())
     with connection.cursor() as cursor:
         cursor.execute(_DROP_WHOLE_DAYS, [list(whole), *map(list, zip(*whole.values(), strict=True))])
 
-    space.put(
-        "whole",
-        {"instrument_id": "BIGINT", "first_date": "DATE"},
-        ((pk, days[0]) for pk, days in whole.items()),
-    )
+    space.put("whole", {"instrument_id": "BIGINT", "first_date": "DATE"}, ((pk, days[0]) for pk, days in whole.items()))
     shared = "instrument_id, trading_date, origin, flagged, reference, mistrade_range, buyer_id, seller_id"
-    sums = ", ".join(
-        f"coalesce(sum(sign) FILTER ({condition}), 0) AS {name}" for name, condition in _COUNTS.items()
-    )
+    sums = ", ".join(f"coalesce(sum(sign) FILTER ({condition}), 0) AS {name}" for name, condition in _COUNTS.items())
     counts = f"""
         SELECT instrument_id, trading_date, {sums} FROM (
             SELECT {shared}, 1 AS sign FROM screened

@@ -71,9 +71,7 @@ def _walk(rows: Iterable[Any], instrument: Instrument, parameters: Parameters) -
             return None
         number = row.number
         verdict = tape.judge(_event(row, instrument, parameters))
-        judged.append(
-            Judged(row.event, verdict.reference, verdict.mistrade_range, verdict.becomes_undisputed)
-        )
+        judged.append(Judged(row.event, verdict.reference, verdict.mistrade_range, verdict.becomes_undisputed))
         if row.is_last or (verdict.becomes_undisputed and not verdict.disputed and not row.tangled):
             tape = None
     return None if tape else judged

@@ -18,9 +18,7 @@ class Command(BaseCommand):
         parser.add_argument("--participant", help="the code of the firm that the person acts for")
         parser.add_argument("--email", default="")
 
-    def handle(
-        self, *args: str, username: str, role: str, participant: str | None, email: str, **_: Any
-    ) -> None:
+    def handle(self, *args: str, username: str, role: str, participant: str | None, email: str, **_: Any) -> None:
         firm = Participant.objects.filter(code__iexact=participant).first() if participant else None
         if participant and firm is None:
             raise Refusal(f"There is no participant “{participant}”.")

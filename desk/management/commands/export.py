@@ -36,13 +36,9 @@ class Command(BaseCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("what", choices=list(_PATHS))
         parser.add_argument("--month", metavar="YYYY-MM")
-        parser.add_argument(
-            "--date", metavar="YYYY-MM-DD", help="one trading day; for bookings, the day of booking"
-        )
+        parser.add_argument("--date", metavar="YYYY-MM-DD", help="one trading day; for bookings, the day of booking")
         parser.add_argument("--product", metavar="CODE")
-        parser.add_argument(
-            "--all", action="store_true", help="also unsupported alerts, and older versions of a month"
-        )
+        parser.add_argument("--all", action="store_true", help="also unsupported alerts, and older versions of a month")
         parser.add_argument("--output", metavar="FILE", type=Path, help="ending in .csv or .xlsx")
 
     def handle(self, *args: str, what: str, output: Path | None, **options: Any) -> None:
@@ -68,15 +64,11 @@ class Command(BaseCommand):
                 return sheets.trades(self._narrowed(Trade.objects.all()))
             case "alerts":
                 return sheets.alerts(
-                    self._narrowed(
-                        Alert.objects.all() if everything else Alert.objects.filter(supported=True)
-                    )
+                    self._narrowed(Alert.objects.all() if everything else Alert.objects.filter(supported=True))
                 )
             case "otr":
                 return otr_sheets.monthly(
-                    self._narrowed(
-                        Ratio.objects.all() if everything else Ratio.objects.filter(report__is_current=True)
-                    )
+                    self._narrowed(Ratio.objects.all() if everything else Ratio.objects.filter(report__is_current=True))
                 )
             case "otr-daily":
                 return otr_sheets.daily(self._narrowed(DailyRatio.objects.all()))

@@ -26,13 +26,7 @@ class Command(BaseCommand):
         add = parser.add_argument
         add("what", metavar="FOLDER|KIND", help="a file alone will do where its kind can be recognised")
         add("files", nargs="*", metavar="FILE")
-        add(
-            "--map",
-            action="append",
-            default=[],
-            metavar="OURS=THEIRS",
-            help="read a column under another name",
-        )
+        add("--map", action="append", default=[], metavar="OURS=THEIRS", help="read a column under another name")
         add("--set", action="append", default=[], metavar="COLUMN=VALUE", help="give every row a value")
         add("--timezone", default="", metavar="ZONE", help="of times that have none (default: the product's)")
         add("--add-participants", action="store_true", help="create unknown participants, self-clearing")
@@ -43,12 +37,8 @@ class Command(BaseCommand):
         add("--sheet", default="", help="of a workbook with several")
         repeats = parser.add_mutually_exclusive_group()
         choice: dict[str, Any] = {"dest": "repeats", "action": "store_const", "default": ""}
-        repeats.add_argument(
-            "--append", const="append", help="repeated rows with no id are further rows", **choice
-        )
-        repeats.add_argument(
-            "--replace", const="replace", help="these rows take the place of stored ones", **choice
-        )
+        repeats.add_argument("--append", const="append", help="repeated rows with no id are further rows", **choice)
+        repeats.add_argument("--replace", const="replace", help="these rows take the place of stored ones", **choice)
 
     def handle(self, *args: str, what: str, files: list[str], **given: Any) -> None:
         given |= {"mapping": pairs(given["map"], "map"), "constants": pairs(given["set"], "set")}
@@ -74,9 +64,7 @@ class Command(BaseCommand):
         if not files and not Path(what).exists():
             is_kind = key(what) in map(key, kinds.KINDS)
             raise Refusal(
-                f"Name the file: tapewatch load {what} FILE"
-                if is_kind
-                else f"{what}: no such file or folder."
+                f"Name the file: tapewatch load {what} FILE" if is_kind else f"{what}: no such file or folder."
             )
         kind = kinds.named(what).name if files else ""
         if missing := [name for name in files or [what] if not Path(name).is_file()]:
@@ -114,15 +102,11 @@ class Command(BaseCommand):
             failed = Load.objects.filter(name=path.name, status=Load.Status.FAILED).first()
             if failed is None or len(failed.problems) < SHOWN:
                 raise
-            raise Refusal(
-                f"{refusal}\nAll of them: {settings.SITE_URL}{failed.get_absolute_url()}"
-            ) from refusal
+            raise Refusal(f"{refusal}\nAll of them: {settings.SITE_URL}{failed.get_absolute_url()}") from refusal
 
     def _report(self, load: Load) -> None:
         self._hide()
-        self.stdout.write(
-            f"{load.name}: {load.rows:,} rows of {load.kind}, {load.added:,} new (load {load.pk})"
-        )
+        self.stdout.write(f"{load.name}: {load.rows:,} rows of {load.kind}, {load.added:,} new (load {load.pk})")
         for note in load.notes:
             self.stderr.write(f"{load.name}: {note}")
 

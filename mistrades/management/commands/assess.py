@@ -35,9 +35,7 @@ class Command(BaseCommand):
                     self.stdout.write(json.dumps(_answer(json.loads(line))))
             except (Refusal, json.JSONDecodeError) as error:
                 cause = (
-                    error
-                    if isinstance(error, Refusal)
-                    else f"This is not JSON ({error.msg}, column {error.colno})."
+                    error if isinstance(error, Refusal) else f"This is not JSON ({error.msg}, column {error.colno})."
                 )
                 failed.append(f"{batch}, line {number}: {cause}")
                 self.stdout.write(json.dumps({"error": str(cause)}))

@@ -17,7 +17,7 @@ from django.utils import timezone
 
 from accounts import people
 from common.commands import Command as BaseCommand
-from demo import opening
+from demo import director, opening
 from tapewatch import embedded, processes
 from tapewatch.celery import QUEUES
 from tapewatch.processes import Child
@@ -31,9 +31,7 @@ class Command(BaseCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.allow_abbrev = False
-        parser.add_argument(
-            "--demo", action="store_true", help="run a simulated market, in a folder of its own"
-        )
+        parser.add_argument("--demo", action="store_true", help="run a simulated market, in a folder of its own")
         parser.add_argument("--port", type=int, default=8000)
 
     def handle(self, *args: str, demo: bool, port: int, **options: Any) -> None:
@@ -52,9 +50,7 @@ class Command(BaseCommand):
             stack.callback(processes.stop, services)
             stack.callback(_ignore_further_interrupts)
             try:
-                self._supervise(
-                    [*broker, *services], port, f"\nTapewatch is running at {address}\n\n{welcome}"
-                )
+                self._supervise([*broker, *services], port, f"\nTapewatch is running at {address}\n\n{welcome}")
             except KeyboardInterrupt:
                 self.stderr.write("Stopping.")
 
@@ -67,6 +63,9 @@ class Command(BaseCommand):
             for child in children:
                 child.keep_running()
             if not greeted and _is_healthy(port):
+                if settings.DEMO:
+                    director.advance(timezone.now())
+                    connections.close_all()
                 self.stdout.write(f"{greeting}\n\nData folder: {settings.HOME}\nCtrl-C stops everything.")
                 self.stdout.flush()
                 greeted = True

@@ -1,0 +1,1 @@
+"""The simulated market. It enters through the same doors as real data."""

@@ -1,0 +1,73 @@
+import datetime
+
+import django_filters
+from django.db.models import Q, QuerySet
+
+from accounts.models import Participant
+from common.fields import choices, label
+from common.filters import CodeFilter, DayFilter, IdFilter, InstantFilter
+from market.models import Disposition, Instrument, Product, TradeQuerySet
+from rulebook.periods import ONE_DAY, day_period
+from rulebook.terms import InstrumentKind, Origin
+
+_SCREENING = {
+    "out_of_range": Q(flagged=True),
+    "in_range": Q(flagged=False),
+    "not_screened": Q(flagged__isnull=True) & ~Q(origin=Origin.OFF_BOOK),
+    "off_book": Q(origin=Origin.OFF_BOOK),
+}
+
+
+class OwnTradeFilters(django_filters.FilterSet):
+    """None of these may tell a firm anything about the other side."""
+
+    date = DayFilter("trading_date", label="Trading day", method="on_day")
+    instrument = CodeFilter(queryset=Instrument.objects.all(), label="Instrument")
+    trade_id = django_filters.CharFilter(label="Trade id", method="with_id")
+    screening = django_filters.ChoiceFilter(
+        label="Screening", choices=[(name, label(name)) for name in _SCREENING], method="screened"
+    )
+    status = django_filters.ChoiceFilter(
+        label="Status", choices=[("standing", "Standing"), *Disposition.Status.choices], method="in_status"
+    )
+
+    def on_day(self, trades: TradeQuerySet, _: str, day: datetime.date) -> TradeQuerySet:
+        # The times are what the indexes know.
+        near = day_period(day - ONE_DAY, datetime.UTC).hull(day_period(day + ONE_DAY, datetime.UTC))
+        return trades.filter(trading_date=day, time__range=(near.starts_at, near.ends_at))
+
+    def with_id(self, trades: TradeQuerySet, _: str, trade_id: str) -> TradeQuerySet:
+        return trades.named([trade_id])
+
+    def screened(self, trades: TradeQuerySet, _: str, result: str) -> TradeQuerySet:
+        return trades.filter(_SCREENING[result])
+
+    def in_status(self, trades: TradeQuerySet, _: str, status: str) -> TradeQuerySet:
+        return trades.filter(disposition=None) if status == "standing" else trades.filter(disposition__status=status)
+
+
+class TradeFilters(OwnTradeFilters):
+    product = CodeFilter(queryset=Product.objects.all(), label="Product", method="in_product")
+    participant = CodeFilter(queryset=Participant.objects.all(), label="Participant", method="of")
+    since = InstantFilter("time", "gte", label="From")
+    until = InstantFilter("time", "lt", label="Until")
+    case = IdFilter("claims__case")
+
+    def in_product(self, trades: TradeQuerySet, _: str, product: Product) -> TradeQuerySet:
+        return trades.filter(instrument__in=list(product.instruments.values_list("pk", flat=True)))
+
+    def of(self, trades: TradeQuerySet, _: str, participant: Participant) -> TradeQuerySet:
+        return trades.of(participant)
+
+
+class InstrumentFilters(django_filters.FilterSet):
+    code = django_filters.CharFilter(label="Code", lookup_expr="icontains")
+    product = CodeFilter(queryset=Product.objects.all(), label="Product")
+    kind = django_filters.ChoiceFilter(choices=choices(InstrumentKind))
+
+
+class ParticipantFilters(django_filters.FilterSet):
+    q = django_filters.CharFilter(label="Code or name", method="search")
+
+    def search(self, firms: QuerySet[Participant], _: str, text: str) -> QuerySet[Participant]:
+        return firms.filter(Q(code__icontains=text) | Q(name__icontains=text))

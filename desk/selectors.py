@@ -1,0 +1,148 @@
+"""What the gathering pages show."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from typing import Any
+
+from django.db.models import Exists, F, FilteredRelation, Max, OuterRef, Q, QuerySet
+from django.db.models.functions import Length
+
+from accounts.models import Participant, User
+from common.access import Can
+from compliance import holdings
+from compliance.selectors import shaded_phases
+from market.models import Instrument, Product, Trade, TradeQuerySet
+from market.selectors import trades_in_full
+from mistrades.models import Case, Claim
+from rulebook.applications import LATE_WINDOW
+from rulebook.periods import Period, trading_date
+from surveillance import charts
+from surveillance.models import Alert, ScreeningDay
+
+SEARCH_RESULTS = 10
+ALERT_MARGIN = timedelta(minutes=10)
+
+
+def trades_for(user: User) -> TradeQuerySet:
+    reviews = Claim.objects.open().filter(trade=OuterRef("pk"), case__kind=Case.Kind.EX_OFFICIO)
+    return Trade.objects.visible_to(user).for_display().annotate(under_review=Exists(reviews))
+
+
+def status_of(trade: Trade) -> str:
+    return "under_review" if trade.status == "standing" and getattr(trade, "under_review", False) else trade.status
+
+
+def chart(user: User, instrument: Instrument, period: Period) -> dict[str, Any]:
+    found = charts.price_chart(instrument, period, user.participant_id)
+    found["periods"] += shaded_phases(instrument, period)
+    return found
+
+
+def latest_day_of(instrument: Instrument, now: datetime) -> date:
+    latest: date | None = instrument.screening_days.aggregate(day=Max("trading_date"))["day"]
+    return latest or trading_date(now, instrument.product.zone)
+
+
+def latest_trading_day() -> date | None:
+    return ScreeningDay.objects.aggregate(day=Max("trading_date"))["day"]  # type: ignore[no-any-return]
+
+
+def instruments_on(day: date | None) -> QuerySet[Instrument]:
+    """With that day's counts, the most flagged first."""
+    return (
+        Instrument.objects.select_related("product")
+        .annotate(counted=FilteredRelation("screening_days", condition=Q(screening_days__trading_date=day or date.min)))
+        .annotate(
+            traded=F("counted__trades"),
+            flagged=F("counted__flagged"),
+            unscreened=F("counted__no_reference") + F("counted__no_range"),
+        )
+        .order_by(F("flagged").desc(nulls_last=True), F("traded").desc(nulls_last=True), "code")
+    )
+
+
+def around(alert: Alert) -> Period:
+    return Period(alert.occurred_at - ALERT_MARGIN, alert.last_at + ALERT_MARGIN)
+
+
+def flagged_in(alert: Alert) -> TradeQuerySet:
+    flagged = Trade.objects.filter(
+        instrument=alert.instrument_id, time__range=(alert.occurred_at, alert.last_at), flagged=True
+    )
+    return flagged.for_display().in_tape_order()
+
+
+def open_to_application(firm: Participant, now: datetime) -> list[list[Trade]]:
+    """The firm's losing trades that it can still apply for, by order, newest first."""
+    recent = trades_in_full().of(firm).filter(flagged=True, time__gte=now - LATE_WINDOW, disposition=None)
+    applied = Claim.objects.filter(case__applicant=firm).exclude(state=Claim.State.WITHDRAWN)
+    lapsed = Q(lapse_notices__participant=firm, lapse_notices__status="forfeited")
+    orders = defaultdict(list)
+    for trade in recent.exclude(pk__in=applied.values("trade")).exclude(
+        pk__in=Trade.objects.filter(lapsed).values("pk")
+    )[:500]:
+        side = trade.losing_side
+        if side and trade.sides_of(firm.pk) == [side] and trade.is_open_to_application(now):
+            orders[trade.instrument_id, trade.order(side) or trade.pk].append(trade)
+    return [fills[::-1] for fills in orders.values()]
+
+
+@dataclass(frozen=True)
+class Holding:
+    instrument: Instrument
+    account: str | None
+    long: int
+    short: int
+
+
+def positions(participant: Participant) -> list[Holding]:
+    held = holdings.current(participant)
+    instruments = Instrument.objects.in_bulk({key.instrument for key in held})
+    found = [Holding(instruments[key.instrument], key.account, each.long, each.short) for key, each in held.items()]
+    return sorted(found, key=lambda holding: (holding.instrument.code, holding.account or ""))
+
+
+@dataclass(frozen=True)
+class Hit:
+    kind: str
+    name: str
+    detail: str
+    url: str
+    exact: bool
+
+
+def search(user: User, text: str) -> list[Hit]:
+    """Among what the user may see."""
+    text = text.replace("\0", "").strip()[:200]
+    if not text:
+        return []
+    trades = Trade.objects.visible_to(user).named([text]).for_display()
+    hits = [
+        Hit("trade", str(t), f"{t.instrument}, {t.trading_date}", t.get_absolute_url(), True)
+        for t in trades[:SEARCH_RESULTS]
+    ]
+    staff = user.can(Can.SEE_MARKET)
+    numbered: dict[str, QuerySet[Any]] = {
+        "case": Case.objects.visible_to(user),
+        **({"alert": Alert.objects.all()} if staff else {}),
+    }
+    for kind, records in numbered.items():
+        number = text.lower().removeprefix(kind).strip()
+        if number.isascii() and number.isdecimal():
+            hits += [Hit(kind, str(each), "", each.get_absolute_url(), True) for each in records.filter(pk=int(number))]
+    for model in (Instrument, Participant, Product) if staff else ():
+        by_name = Q() if model is Instrument else Q(name__icontains=text)
+        for each in model._default_manager.filter(Q(code__icontains=text) | by_name).order_by(Length("code"), "code")[
+            :SEARCH_RESULTS
+        ]:
+            hits.append(
+                Hit(
+                    model.__name__.lower(),
+                    each.code,
+                    getattr(each, "name", ""),
+                    each.get_absolute_url(),
+                    each.code.lower() == text.lower(),
+                )
+            )
+    return sorted(hits, key=lambda hit: not hit.exact)

@@ -1,0 +1,84 @@
+import django_tables2 as tables
+from django.utils import timezone
+
+from accounts.models import Participant
+from common.fields import label
+from common.tables import BadgeColumn, DayColumn, InstantColumn, NumberColumn, PickColumn
+from common.templatetags.figures import MISSING, badge, countdown
+from desk import selectors
+from market.models import Trade
+
+_NO_WRAP = {"td": {"class": "nowrap"}}
+
+
+class _Trades(tables.Table):
+    time = InstantColumn(zone="zone", precise=True, linkify=True)
+    trade_id = tables.Column("Trade", linkify=True, empty_values=())
+    instrument = tables.Column(order_by="instrument__code", attrs=_NO_WRAP)
+    quantity = NumberColumn()
+    price = NumberColumn(places="product__places")
+    reference = NumberColumn(places="product__places")
+    mistrade_range = NumberColumn("Range", places="product__places")
+    screening = BadgeColumn(order_by="flagged")
+    status = tables.Column(order_by="disposition__status")
+
+    def render_trade_id(self, record: Trade) -> str:
+        return str(record)
+
+    def render_status(self, record: Trade) -> str:
+        status = selectors.status_of(record)
+        return label(status) if status == "standing" else badge(status)
+
+
+class TradeTable(_Trades):
+    instrument = tables.Column(order_by="instrument__code", linkify=True, attrs=_NO_WRAP)
+    buyer = tables.Column(linkify=True, order_by="buyer__code")
+    seller = tables.Column(linkify=True, order_by="seller__code")
+
+
+class OwnTradeTable(_Trades):
+    pick = PickColumn("trade")
+    side = tables.Column("You", empty_values=(), orderable=False)
+    time_left = tables.Column("Time to apply", empty_values=(), orderable=False, attrs={"cell": {"class": "number"}})
+
+    class Meta:
+        sequence = ("pick", "time", "trade_id", "instrument", "side", "...")
+
+    def render_side(self, record: Trade) -> str:
+        return " and ".join(
+            "bought" if side == "buy" else "sold" for side in record.sides_of(self.request.user.participant_id)
+        )
+
+    def render_time_left(self, record: Trade) -> str:
+        now, windows = timezone.now(), record.windows
+        lost = record.sides_of(self.request.user.participant_id) == [record.losing_side]
+        if not (record.flagged and lost and record.is_open_to_application(now)):
+            return MISSING
+        return countdown(windows.early_until if now <= windows.early_until else windows.late_until)
+
+
+class InstrumentTable(tables.Table):
+    code = tables.Column(linkify=True)
+    product = tables.Column(linkify=True, order_by="product__code")
+    kind = tables.Column()
+    expiry = DayColumn()
+    traded = NumberColumn("Trades")
+    flagged = NumberColumn("Out of range")
+    unscreened = NumberColumn("Not screened")
+
+
+class ParticipantTable(tables.Table):
+    code = tables.Column(linkify=True)
+    name = tables.Column()
+    role = tables.Column("Clearing", empty_values=(), orderable=False)
+
+    def render_role(self, record: Participant) -> str:
+        terms = record.clearing_at(timezone.now())
+        return f"Through {terms.clearing_member}" if terms.clearing_member else label(terms.role)
+
+
+class HoldingTable(tables.Table):
+    instrument = tables.Column(linkify=True, order_by="instrument__code")
+    account = tables.Column(default="Not on the tape", orderable=False)
+    long = NumberColumn()
+    short = NumberColumn()

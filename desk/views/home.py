@@ -1,0 +1,137 @@
+"""The first page, the search, and the pulse that every page polls."""
+
+from datetime import timedelta
+from typing import Any
+
+from django.db.models import F, Sum
+from django.shortcuts import redirect
+from django.utils import timezone
+
+from accounts import notices
+from accounts.models import Approval, Participant, Role, User
+from common import uptime
+from common.access import Can
+from common.models import Service
+from common.views import Page
+from desk import selectors
+from market.models import Product
+from mistrades import selectors as cases
+from mistrades.models import Case, LapseNotice, VotingRight
+from mistrades.services import rights
+from mistrades.tables import CaseTable, OwnCaseTable
+from otr.models import Ratio
+from otr.selectors import ratios
+from surveillance import selectors as surveillance
+from surveillance.models import Alert, RangeTable, ScreeningDay
+from surveillance.tables import AlertTable
+
+SHOWN = 12
+# For so long a new notice is a banner on a participant's pages.
+FRESH = timedelta(minutes=1)
+
+
+class Home(Page):
+    permission = Can.SIGN_IN
+    title = "Home"
+    live = True
+    live_seconds = 1
+
+    def get_template_names(self) -> list[str]:
+        return ["desk/own_home.html" if self.actor.participant else "desk/home.html"]
+
+    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
+        firm = self.actor.participant
+        warned = ratios().visible_to(self.actor).filter(report__version=0, status=Ratio.Status.WARNING)
+        return super().get_context_data(
+            fast_markets=surveillance.announced_fast_markets(self.now),
+            lapses=LapseNotice.objects.visible_to(self.actor)
+            .unsettled()
+            .select_related("trade__product", "participant"),
+            warnings=warned[:5],
+            **(self._for_firm(firm) if firm else self._for_staff()),
+        )
+
+    def _for_firm(self, firm: Participant) -> dict[str, Any]:
+        votes = rights.in_full(VotingRight).visible_to(self.actor).unsettled()
+        orders = selectors.open_to_application(firm, self.now)
+        own_cases = Case.objects.visible_to(self.actor).order_by("-pk")[:SHOWN]
+        return {
+            "ballots": list(map(cases.Ballot, votes)),
+            "orders": orders[:SHOWN],
+            "more_orders": len(orders) > SHOWN,
+            "cases": OwnCaseTable(own_cases, request=self.request, orderable=False, empty_text="You have no cases."),
+        }
+
+    def _for_staff(self) -> dict[str, Any]:
+        latest, today = selectors.latest_trading_day(), timezone.localdate(self.now)
+        day = latest or today
+        days = ScreeningDay.objects.filter(trading_date=day)
+        gaps = days.annotate(missing=F("no_reference") + F("no_range")).filter(missing__gt=0)
+        unresolved = Alert.objects.filter(trading_date__gte=min(day, today), supported=True).exclude(
+            status=Alert.Status.CLOSED
+        )
+        newest = surveillance.alerts_for_display().filter(
+            pk__in=unresolved.order_by("-occurred_at").values("pk")[:SHOWN]
+        )
+        queue = cases.cases_for_display().open()
+        return {
+            "day": day,
+            "is_today": day >= today,
+            "first_steps": None if latest else self._first_steps(),
+            "queue": CaseTable(queue[:SHOWN], orderable=False, exclude=["closed_at"], empty_text="No case is open."),
+            "open_cases": queue.count(),
+            "approvals": Approval.objects.filter(status=Approval.Status.WAITING).count(),
+            "alerts": AlertTable(
+                newest, orderable=False, exclude=["pick", "assignee", "incident_id"], empty_text="No open alert."
+            ),
+            "open_alerts": unresolved.count(),
+            "totals": days.aggregate(
+                trades=Sum("trades"), flagged=Sum("flagged"), missing=Sum("no_reference") + Sum("no_range")
+            ),
+            "gaps": gaps.select_related("instrument").order_by("-missing")[:6],
+        }
+
+    def _first_steps(self) -> list[tuple[str, str, bool]]:
+        return [
+            ("Load the participants", "loads", Participant.objects.exists()),
+            ("Load the products, then their instruments", "loads", Product.objects.exists()),
+            ("Set each product's mistrade ranges", "products", RangeTable.objects.exists()),
+            ("Invite a supervisor", "people", User.objects.filter(role=Role.SUPERVISOR).exists()),
+            ("Load trades", "loads", False),
+        ]
+
+
+class Search(Page):
+    permission = Can.SEE_RECORDS
+    template_name = "desk/search.html"
+    title = "Search"
+
+    def get(self, request: Any, *args: Any, **kwargs: Any) -> Any:
+        self.hits = selectors.search(self.actor, request.GET.get("q", ""))
+        exact = [hit for hit in self.hits if hit.exact]
+        if len(exact) == 1 or len(self.hits) == 1:
+            return redirect(self.hits[0].url)
+        return super().get(request, *args, **kwargs)
+
+
+class Pulse(Page):
+    """The count of new notices, and the banners."""
+
+    permission = Can.SIGN_IN
+    template_name = "desk/pulse.html"
+
+    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
+        firm = self.actor.participant_id
+        running = {"participant": firm, "expires_at__gte": self.now}
+        urgent = (
+            [right for model in (VotingRight, LapseNotice) for right in model.objects.unsettled().filter(**running)]
+            if firm
+            else []
+        )
+        unread = notices.unread(self.actor)
+        return super().get_context_data(
+            unread=unread[:100].count(),
+            newest=unread.filter(created_at__gte=self.now - FRESH).first() if firm else None,
+            urgent=urgent,
+            worker_silent=not uptime.is_alive(Service.DEADLINE_WORKER, self.now),
+        )

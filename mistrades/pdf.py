@@ -1,0 +1,221 @@
+"""The case file as a PDF. It shows what its `CaseFile` shows, and nothing else."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from decimal import Decimal
+from importlib.resources import files
+from typing import Any
+
+from django.conf import settings
+from fpdf import FPDF, FontFace
+
+from common.fields import label
+from common.templatetags.figures import money, number, precise, when
+from market.models import Instrument
+from mistrades.selectors import CaseFile, Line
+from rulebook.periods import Period
+from surveillance import charts
+
+WORKINGS_SHOWN = 50
+CHART_HEIGHT = 55
+INK, MUTED, BAND, ALARM = (28, 36, 48), (100, 110, 125), (222, 233, 246), (190, 30, 45)
+
+
+def render(file: CaseFile, now: datetime) -> bytes:
+    case = file.case
+    document = _Document(f"{case}: {case.get_kind_display().lower()}", f"As of {when(now, case.zone)}")
+    document.rows(None, _facts(file), (1, 3))
+    for instrument, period in file.charts:
+        document.heading(f"{instrument} around the trade{'' if file.firm is None else ' (your own trades)'}")
+        document.chart(instrument, period, file.firm)
+
+    document.heading("Trades")
+    last = "Your side" if file.firm else "Buyer / seller"
+    rows = [_trade_row(line, file.firm) for line in file.lines]
+    document.rows(
+        ["Trade", "Time", "Instrument", "Quantity", "Price", "Reference", "Range", last, "State"],
+        rows,
+        (5, 5, 4, 3, 3, 3, 3, 5, 3.5),
+    )
+    for line in file.lines[:WORKINGS_SHOWN]:
+        document.heading(f"Working for trade {line.trade}")
+        document.rows(None, _working(line, file), (3, 2, 8))
+
+    document.heading("Timeline")
+    events = [
+        (
+            when(event.at, case.zone),
+            "" if file.firm else f"To {event.participant}" if event.participant else event.actor or "System",
+            event.text,
+        )
+        for event in file.events
+    ]
+    document.rows(None, events, (3, 0.1 if file.firm else 2, 9))
+    if file.bookings:
+        document.heading("Bookings")
+        rows = [
+            (
+                when(b.booked_at, case.zone),
+                b.get_kind_display(),
+                b.trade,
+                b.party or "Not on record",
+                b.side,
+                b.against,
+                number(b.quantity),
+                number(b.price),
+            )
+            for b in file.bookings
+        ]
+        document.rows(
+            ["Booked", "Kind", "Trade", "Party", "Side", "Against", "Quantity", "Price"],
+            rows,
+            (5, 3, 4, 3, 2, 4, 2.5, 3),
+        )
+    return bytes(document.output())
+
+
+def _facts(file: CaseFile) -> list[tuple[Any, ...]]:
+    case = file.case
+    facts: list[tuple[Any, ...]] = [
+        ("State", f"Closed at {when(case.closed_at, case.zone)}" if case.closed_at else "Open")
+    ]
+    if file.shows_application:
+        facts += [
+            ("Applicant", case.applicant),
+            ("Received", f"{precise(case.received_at, case.zone)}, by {case.get_channel_display().lower()}"),
+            ("From", f"{case.person} ({case.get_person_role_display().lower()})"),
+            ("Fee", money(case.fee_eur)),
+            ("Statement", case.statement or "None"),
+            ("Attachment", case.attachment_name or "None"),
+        ]
+    elif file.firm is None:
+        facts += [("Selection", case.criteria), ("Reason", case.statement)]
+    return facts
+
+
+def _trade_row(line: Line, firm: int | None) -> tuple[Any, ...]:
+    trade, figures = line.trade, line.figures
+    parties = (
+        " and ".join(trade.sides_of(firm)) if firm else f"{trade.buyer or 'unknown'} / {trade.seller or 'unknown'}"
+    )
+    sizes = map(number, (trade.quantity, trade.price, figures.reference, figures.range))
+    return (
+        trade,
+        precise(trade.time, trade.zone),
+        trade.instrument,
+        *sizes,
+        parties,
+        label(line.claim.state if line.claim else ""),
+    )
+
+
+def _working(line: Line, file: CaseFile) -> list[tuple[Any, ...]]:
+    figures = line.figures
+    source = (
+        f"{number(figures.reference)}, from {line.source_name}, as of {precise(line.reference_at, line.trade.zone)}"
+    )
+    rows = [
+        ("Reference", "", source if figures.reference else "None"),
+        ("Range", "", "\n".join(figures.range_steps) or "None"),
+    ]
+    rows += [
+        (f"{each['title']}: {'yes' if each['met'] else 'NO'}", each["rule"], each["working"])
+        for each in figures.conditions
+    ]
+    if line.verdict:
+        rows.append(("Assessment", "", line.verdict))
+    if line.claim and line.claim.departure_reason and file.firm is None:
+        rows.append(("Departure", "", line.claim.departure_reason))
+    return rows
+
+
+class _Document(FPDF):
+    def __init__(self, title: str, subtitle: str) -> None:
+        super().__init__(format="A4")
+        self.caption = f"{'SIMULATED MARKET. ' * settings.DEMO}Tapewatch. {title}. {subtitle}."
+        for style, weight in (("", "Regular"), ("B", "Bold")):
+            self.add_font("Roboto", style, str(files("font_roboto") / "files" / f"Roboto-{weight}.ttf"))
+        self.set_title(title)
+        self.set_margins(15, 15)
+        self.add_page()
+        self.heading(title, 16)
+
+    def footer(self) -> None:
+        self.set_y(-12)
+        self.set_font("Roboto", size=7)
+        self.cell(text=f"{self.caption} Page {self.page_no()}.")
+
+    def heading(self, text: str, size: int = 11) -> None:
+        if self.will_page_break(30):
+            self.add_page()
+        self.ln(3)
+        self.set_font("Roboto", "B", size)
+        self.cell(h=8, text=self._printable(text), new_x="LMARGIN", new_y="NEXT")
+        self.set_font("Roboto", size=8)
+
+    def rows(self, header: Sequence[str] | None, rows: Iterable[Sequence[Any]], widths: Sequence[float]) -> None:
+        cells = [[self._printable(str(cell)) for cell in row] for row in ([header, *rows] if header else rows)]
+        self.set_draw_color(205)
+        with self.table(
+            cells,
+            col_widths=widths,
+            first_row_as_headings=header is not None,
+            headings_style=FontFace(emphasis="BOLD"),
+            borders_layout="HORIZONTAL_LINES",
+            text_align="LEFT",
+            v_align="TOP",
+            line_height=4,
+            padding=1,
+        ):
+            pass
+
+    def chart(self, instrument: Instrument, period: Period, firm: int | None) -> None:
+        points = charts.points(instrument, period, firm)[0]
+        bands = [
+            (p, p.reference - p.mistrade_range, p.reference + p.mistrade_range)
+            for p in points
+            if p.mistrade_range is not None
+        ]
+        prices = [p.price for p in points] + [edge for _, *edges in bands for edge in edges]
+        if not prices:
+            return
+        if self.will_page_break(CHART_HEIGHT + 10):
+            self.add_page()
+        low, high, top, left, width = min(prices), max(prices), self.y, self.l_margin + 18, self.epw - 18
+
+        def x(at: datetime) -> float:
+            return left + width * ((at - period.starts_at) / (period.ends_at - period.starts_at))
+
+        def y(price: Decimal) -> float:
+            return top + 2 + (CHART_HEIGHT - 4) * float((high - price) / ((high - low) or 1))
+
+        for (point, lower, upper), following in zip(bands, [*bands[1:], None], strict=False):
+            span = max(x(following[0].time) - x(point.time), 0.3) if following else 1
+            with self.local_context(fill_color=BAND, draw_color=MUTED):
+                self.rect(x(point.time), y(upper), span, y(lower) - y(upper), "F")
+                self.line(x(point.time), y(point.reference), x(point.time) + span, y(point.reference))
+        for point in points:
+            with self.local_context(fill_color=ALARM if point.flagged else INK):
+                if point.flagged:
+                    self.rect(x(point.time) - 0.9, y(point.price) - 0.9, 1.8, 1.8, "F")
+                else:
+                    self.circle(x(point.time), y(point.price), 0.35, "F")
+        self.rect(left, top, width, CHART_HEIGHT)
+        for price in (low, high):
+            self.text(self.l_margin, y(price) + 1, number(round(price, instrument.product.places)))
+        self.set_y(top + CHART_HEIGHT + 1)
+        zone = instrument.product.zone
+        legend = "Line: reference. Shaded: mistrade band. Square: out of range."
+        self.cell(
+            text=f"{when(period.starts_at, zone)} to {when(period.ends_at, zone)}. {legend}",
+            new_x="LMARGIN",
+            new_y="NEXT",
+        )
+
+    def _printable(self, text: str) -> str:
+        """A character that the font lacks shows as its code point, rather than vanishing. A cell must fit a page."""
+        known = self.fonts["roboto"].cmap  # type: ignore[union-attr]
+        lines = text.replace("\r", "").replace("\t", " ").split("\n", 20)
+        joined = "\n".join(line.replace("\n", " ") for line in lines)
+        shown = "".join(c if c == "\n" or ord(c) in known else f"[U+{ord(c):04X}]" for c in joined)
+        return shown if len(shown) <= 3000 else f"{shown[:3000]} [cut short here; the case's page has all of it]"

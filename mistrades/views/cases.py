@@ -1,0 +1,98 @@
+"""A case's pages. Staff and participants share the addresses, and nothing else."""
+
+from functools import cached_property
+from typing import Any
+
+from django.http import FileResponse, Http404, HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404
+from django.utils.http import content_disposition_header
+
+from accounts.models import Participant
+from common.access import Can
+from common.views import Guarded, ListPage, Page
+from mistrades import filters, selectors, tables
+from mistrades.models import Case
+from mistrades.selectors import CaseFile
+
+LINES_ON_A_PAGE = 100
+
+
+class AboutCase(Guarded):
+    @cached_property
+    def case(self) -> Case:
+        return get_object_or_404(Case.objects.visible_to(self.actor), pk=self.kwargs["pk"])
+
+    @cached_property
+    def file(self) -> CaseFile:
+        return CaseFile(self.case, self.actor.participant_id, LINES_ON_A_PAGE)
+
+
+class Cases(ListPage):
+    permission = Can.SEE_RECORDS
+    template_name = "mistrades/cases.html"
+    title = "Cases"
+    live = True
+    empty = "No cases. An application or a review ex officio opens one."
+
+    def records(self) -> Any:
+        cases = selectors.cases_for_display().visible_to(self.actor)
+        if self.actor.participant_id:
+            self.table_class, self.filterset_class = tables.OwnCaseTable, filters.OwnCaseFilters
+            return cases.order_by("-pk")
+        self.table_class, self.filterset_class = tables.CaseTable, filters.CaseFilters
+        return cases
+
+
+class CasePage(AboutCase, Page):
+    permission = Can.SEE_RECORDS
+    live = True
+
+    def get_template_names(self) -> list[str]:
+        return ["mistrades/own_case.html" if self.actor.participant_id else "mistrades/case.html"]
+
+    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
+        bookings = tables.BookingTable(self.file.bookings, orderable=False, exclude=["case_id", "booked_at"])
+        return super().get_context_data(case=self.case, file=self.file, bookings=bookings)
+
+
+def pdf_response(file: CaseFile, now: Any) -> HttpResponse:
+    from mistrades import pdf
+
+    headers = {"Content-Disposition": content_disposition_header(True, f"case-{file.case.pk}.pdf") or ""}
+    return HttpResponse(pdf.render(file, now), content_type="application/pdf", headers=headers)
+
+
+def attachment_response(file: CaseFile) -> FileResponse:
+    """Only ever a download, of no type that a browser would show."""
+    case = file.case
+    if not (case.attachment and file.shows_application):
+        raise Http404
+    return FileResponse(
+        case.attachment.open("rb"),
+        as_attachment=True,
+        filename=case.attachment_name,
+        content_type="application/octet-stream",
+    )
+
+
+def file_for(case: Case, reader_firm: int | None, code: str) -> CaseFile:
+    """Staff can ask for a participant's version, to send to a firm with no portal user."""
+    if reader_firm or not code:
+        return CaseFile(case, reader_firm)
+    return CaseFile(case, get_object_or_404(Participant, code__iexact=code.replace("\0", "")).pk)
+
+
+class CasePdf(AboutCase):
+    permission = Can.SEE_RECORDS
+
+    def get(self, request: HttpRequest, pk: int) -> HttpResponse:
+        return pdf_response(
+            file_for(self.case, self.actor.participant_id, request.GET.get("participant", "")), self.now
+        )
+
+
+class Attachment(AboutCase):
+    permission = Can.SEE_RECORDS
+
+    def get(self, request: HttpRequest, pk: int) -> FileResponse:
+        return attachment_response(self.file)

@@ -1,0 +1,142 @@
+from typing import Any
+
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from common.access import Can
+from common.api import ExportingViewSet, ReadViewSet
+from common.errors import Refusal
+from common.exports import Sheet
+from common.serializers import CodeField, ExactField, ModelSerializer, serializer_for
+from otr import filters, selectors, services, sheets
+from otr.models import DailyRatio, Ratio
+from otr.regimes import ParameterSet
+from surveillance.filters import ByProductFilters
+
+
+class RatioSerializer(ModelSerializer):
+    participant = CodeField()
+    product = CodeField(source="report.product")
+    month = serializers.DateField(source="report.month")
+    version = serializers.IntegerField(source="report.version", help_text="0 is preliminary.")
+    current = serializers.BooleanField(source="report.is_current")
+    through = serializers.DateField(source="report.through_date")
+    days_without_log = serializers.ListField(source="report.days_without_log", child=serializers.DateField())
+    days_without_parameters = serializers.ListField(
+        source="report.days_without_parameters", child=serializers.DateField()
+    )
+
+    class Meta:
+        model = Ratio
+        exclude = ["report"]
+
+
+class DaySerializer(serializers.Serializer):
+    day = serializers.DateField()
+    ordered_volume = serializers.IntegerField()
+    traded_volume = serializers.IntegerField()
+    floor = ExactField(allow_null=True)
+    floor_kind = serializers.CharField()
+    why = serializers.CharField()
+    limit = ExactField(allow_null=True)
+    ordered_so_far = serializers.IntegerField()
+    limit_so_far = ExactField(allow_null=True)
+    gaps = serializers.CharField()
+
+
+class Ratios(ExportingViewSet):
+    """A month's id changes when it is worked out again."""
+
+    read_permission = Can.SEE_RECORDS
+    queryset = selectors.ratios()
+    serializer_class = RatioSerializer
+    filterset_class = filters.VersionFilters
+
+    def sheet(self, records: Any) -> Sheet:
+        return sheets.monthly(records)
+
+    @extend_schema(responses=DaySerializer(many=True), filters=False)
+    @action(["GET"], detail=True, pagination_class=None)
+    def days(self, request: Request, pk: str) -> Response:
+        """Day by day, on today's data."""
+        ratio = self.get_object()
+        rows = selectors.day_rows(ratio.participant, ratio.report.product, ratio.report.month, self.now)
+        return Response(DaySerializer(rows, many=True).data)
+
+    @extend_schema(responses=OpenApiTypes.OBJECT, filters=True)
+    @action(["GET"], detail=False, url_path="heat-map", pagination_class=None)
+    def heat_map(self, request: Request) -> Response:
+        """For one month. A cell is a participant's id, a product's id, the ratio as a rounded number, and the status."""
+        if not request.query_params.get("month"):
+            raise Refusal("Name the month.", "month")
+        return Response(selectors.heat_map(self.filter_queryset(self.get_queryset()).filter(report__is_current=True)))
+
+
+class DailyRatioSerializer(ModelSerializer):
+    participant = CodeField()
+    product = CodeField()
+
+    class Meta:
+        model = DailyRatio
+        fields = "__all__"
+
+
+class DailyRatios(ExportingViewSet):
+    read_permission = Can.SEE_RECORDS
+    queryset = DailyRatio.objects.select_related("participant", "product")
+    serializer_class = DailyRatioSerializer
+    filterset_class = filters.DailyRatioFilters
+
+    def sheet(self, records: Any) -> Sheet:
+        return sheets.daily(records)
+
+
+class ChangeSerializer(serializers.Serializer):
+    month = serializers.DateField()
+    participant = CodeField()
+    before = serializers.CharField()
+    after = serializers.CharField()
+    breach_before = serializers.BooleanField(allow_null=True)
+    breach_after = serializers.BooleanField(allow_null=True)
+
+
+def _steps(**kwargs: Any) -> serializers.ListField:
+    step = serializers.ListField(child=ExactField(minimum=0), min_length=2, max_length=2)
+    return serializers.ListField(
+        child=step, help_text="Pairs of a spread quality and the MM base from there on.", **kwargs
+    )
+
+
+def parameters_viewset(edited: ParameterSet) -> type[ReadViewSet]:
+    has_steps = "mm_bases" in edited.value_fields
+    given = serializer_for(edited.form, mm_bases=_steps(required=False)) if has_steps else serializer_for(edited.form)
+    meta = type("Meta", (), {"model": edited.model, "fields": ["id", *edited.form.base_fields]})
+    declared = {"Meta": meta, "product": CodeField(), **({"mm_bases": _steps()} if has_steps else {})}
+    shown = type(f"Stored{edited.model.__name__}Serializer", (ModelSerializer,), declared)
+
+    class Parameters(ReadViewSet):
+        read_permission = Can.SEE_RECORDS
+        write_permission = Can.CONFIGURE
+        queryset = edited.model._default_manager.select_related("product")
+        serializer_class = shown
+        filterset_class = ByProductFilters
+
+        @extend_schema(request=given)
+        def create(self, request: Request) -> Response:
+            """Set the values from a time on, which may lie in the past."""
+            return self.created(services.set_parameters(self.actor, edited.model, self.now, **self.given(given)))
+
+    class WithWhatIf(Parameters):
+        @extend_schema(request=given, responses=ChangeSerializer(many=True), filters=False)
+        @action(["POST"], detail=False, url_path="what-if", pagination_class=None)
+        def what_if(self, request: Request) -> Response:
+            """Who is in breach now, or would be under these values. Nothing is stored."""
+            return Response(
+                ChangeSerializer(services.what_if(edited.model, self.now, **self.given(given)), many=True).data
+            )
+
+    return WithWhatIf if edited.has_what_if else Parameters
