@@ -10,6 +10,7 @@ from django.db import models
 from rulebook.figures import plain
 
 CODE_LENGTH = 100
+_ACRONYMS = {"boc", "fx", "oco", "otr", "rfq"}
 
 
 class ExactField(models.DecimalField):
@@ -26,7 +27,10 @@ class ExactField(models.DecimalField):
 
 
 def label(value: str) -> str:
-    return value.replace("_", " ").capitalize()
+    """`off_book_entry` as "Off-book entry", and `oco_order` as "OCO order"."""
+    words = value.lower().replace("off_book", "off-book").replace("take_over", "take-over").split("_")
+    text = " ".join(word.upper() if word in _ACRONYMS else word for word in words)
+    return text[:1].upper() + text[1:]
 
 
 def choices(enum: type[StrEnum]) -> list[tuple[str, str]]:
@@ -46,3 +50,18 @@ def no_truncate() -> pgtrigger.Trigger:
         level=pgtrigger.Statement,
         func="RAISE EXCEPTION 'Cannot truncate %', TG_TABLE_NAME;",
     )
+
+
+class AnyOf(models.Lookup):
+    """`__any` is `__in` with one array, which for thousands of values is far quicker to build."""
+
+    lookup_name = "any"
+    prepare_rhs = False
+
+    def as_sql(self, compiler: Any, connection: Any) -> Any:
+        column, parameters = self.process_lhs(compiler, connection)
+        return f"{column} = ANY(%s)", (*parameters, list(self.rhs))
+
+
+for _field in (models.Field, models.ForeignObject):
+    _field.register_lookup(AnyOf)

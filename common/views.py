@@ -55,9 +55,10 @@ class Page(Guarded, TemplateView):
     """The template reads what it shows from `view`."""
 
     title = ""
-    # A live page fetches itself again, and swaps in the regions marked `hx-swap-oob`.
+    # A live page fetches itself again, and swaps in the regions marked `hx-swap-oob`. It does so when
+    # the pulse has news for its reader, and after so many seconds without.
     live = False
-    live_seconds = 2
+    live_seconds = 10
 
 
 class ListPage(Page):

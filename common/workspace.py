@@ -7,7 +7,8 @@ import csv
 import shutil
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
@@ -80,7 +81,10 @@ class Workspace:
         """Make a table from Python's rows."""
         path = self.scratch()
         with path.open("w", newline="", encoding="utf-8") as file:
-            csv.writer(file, lineterminator="\n").writerows([_cell(value) for value in row] for row in rows)
+            cells = (
+                [_WRITERS[type(value)](value) if type(value) in _WRITERS else value for value in row] for row in rows
+            )
+            csv.writer(file, lineterminator="\n").writerows(cells)
         self._read(table, columns, path)
 
     def pull(self, table: str, columns: Mapping[str, str], query: str, parameters: Any = None) -> None:
@@ -96,11 +100,27 @@ class Workspace:
         """Add a query's rows to a PostgreSQL table, whose columns have the same names."""
         names = ", ".join(f'"{name}"' for name in self.column(f"DESCRIBE {query}"))
         path = self.scratch()
-        self.run(f"COPY ({query}) TO {literal(path)} (FORMAT csv, HEADER false)")
+        path.touch()
         statement = f"COPY {table} ({names}) FROM STDIN (FORMAT csv)"
-        with _postgres() as cursor, cursor.copy(statement) as copy, path.open("rb") as file:
-            while block := file.read(_BLOCK_BYTES):
-                copy.write(block)
+        # PostgreSQL reads the file while DuckDB is still writing it.
+        with (
+            ThreadPoolExecutor(1) as writer,
+            _postgres() as cursor,
+            cursor.copy(statement) as copy,
+            path.open("rb") as file,
+        ):
+            writing = writer.submit(
+                self.run, f"COPY ({query}) TO {literal(path)} (FORMAT csv, HEADER false, USE_TMP_FILE false)"
+            )
+            while True:
+                finished = writing.done()
+                if block := file.read(_BLOCK_BYTES):
+                    copy.write(block)
+                elif finished:
+                    break
+                else:
+                    wait([writing], timeout=0.02)
+            writing.result()
         path.unlink()
 
     @contextmanager
@@ -192,9 +212,9 @@ def _outbound(value: Any) -> Any:
     return value.replace(tzinfo=UTC) if type(value) is datetime else value
 
 
-def _cell(value: Any) -> Any:
-    if isinstance(value, Decimal):
-        return format(value, "f")
-    if isinstance(value, timedelta):
-        return f"{value // timedelta.resolution} microseconds"
-    return _inbound(value)
+# How the CSV writer gets the values that it would write in a form that DuckDB does not read.
+_WRITERS: dict[type, Callable[[Any], object]] = {
+    Decimal: lambda value: format(value, "f"),
+    timedelta: lambda value: f"{value // timedelta.resolution} microseconds",
+    datetime: _inbound,
+}

@@ -108,16 +108,20 @@ class Day:
             return []
         return events
 
-    def with_orders(self, condition: str, column: str) -> list[int]:
-        """The instruments with such events. If the log never fills the column in, that is a gap."""
-        events = books.events_of(self._space, self.date, range(orderlog.SHARDS))
-        found = self._space.tuples(
-            f"SELECT instrument_id, bool_or({condition}), count({column}) FROM {events} WHERE product_id = ? GROUP BY ALL",
-            self.product.pk,
-        )
-        if not any(stated for _, _, stated in found):
+    def with_orders(self, column: str, *traits: str) -> list[int]:
+        """The instruments whose order log has any of these traits. If the column is never filled in, that is a gap."""
+        stated = [trait for trait in self._traits if (trait == "received_at") == (column == "received_at")]
+        if not stated:
             self.lacks(f"the order log's column {column}")
-        return sorted(instrument_id for instrument_id, matches, _ in found if matches)
+        return sorted({pk for trait in traits for pk in self._traits.get(trait, ())})
+
+    @cached_property
+    def _traits(self) -> dict[str, set[int]]:
+        found = defaultdict(set)
+        for stored in books.files_of(self.date, range(orderlog.SHARDS)):
+            for trait, instruments in stored.traits.get(str(self.product.pk), {}).items():
+                found[trait].update(instruments)
+        return dict(found)
 
     @cached_property
     def _space(self) -> Workspace:

@@ -46,8 +46,10 @@ def create(now: datetime) -> None:
             username=name,
             role=role,
             participant=firms.get(firm or ""),
-            password=known.get(name, secrets.token_hex()),
+            password=known.get(name),
         )
+    # Nobody signs in as these, but the firms that they act for count as having a portal user.
+    User.objects.filter(username__in=SIMULATED).update(last_login=now)
 
 
 def simulated(name: str) -> User:

@@ -122,7 +122,7 @@ class CentreSerializer(serializers.Serializer):
 
 class Instruments(ReadViewSet):
     read_permission = Can.SEE_RECORDS
-    queryset = instruments_in_full().select_related("underlying")
+    queryset = instruments_in_full().select_related("underlying").prefetch_related("legs__instrument")
     serializer_class = InstrumentSerializer
     filterset_class = filters.InstrumentFilters
 

@@ -1,5 +1,7 @@
 """What every page's frame needs: the menu, and what the reader may do."""
 
+from collections.abc import Iterator
+from functools import cache, partial
 from typing import Any
 
 from django.conf import settings
@@ -20,7 +22,7 @@ _STAFF = {
         "Coverage": "coverage",
     },
     "Rules": {
-        "Products, ranges": "products",
+        "Products": "products",
         "Fast markets": "fast-markets",
         "Checks": "checks",
         "Settings": "settings",
@@ -50,14 +52,26 @@ _FIRM = {
 def context(request: HttpRequest) -> dict[str, Any]:
     has_user = hasattr(request, "user")
     can = {permission.value: has_user and is_allowed(request, permission) for permission in Can}
+    return {"can": can, "menu": partial(_menu, request, can), "is_demo": settings.DEMO, "server_time": timezone.now()}
+
+
+def _menu(request: HttpRequest, can: dict[str, bool]) -> Iterator[tuple[str, list[tuple[str, str, bool]]]]:
+    """Groups of links, each with whether the reader is there now."""
     groups = (_STAFF if can[Can.SEE_MARKET] else _FIRM if can[Can.ACT_FOR_FIRM] else {}) | _PUBLIC
-    menu = []
     for title, entries in groups.items():
-        urls = {label: reverse(name) for label, name in entries.items()}
-        links = [
-            (label, url, request.path == url or (url != "/" and request.path.startswith(url)))
-            for label, url in urls.items()
-            if can[resolve(url).func.view_class.permission]  # type: ignore[attr-defined]
-        ]
-        menu.append((title, links))
-    return {"can": can, "menu": menu, "is_demo": settings.DEMO, "server_time": timezone.now()}
+        pages = [(label, *_page(name)) for label, name in entries.items()]
+        here = request.path
+        yield (
+            title,
+            [
+                (label, url, here == url or (url != "/" and here.startswith(url)))
+                for label, url, needs in pages
+                if can[needs]
+            ],
+        )
+
+
+@cache
+def _page(name: str) -> tuple[str, Can]:
+    url = reverse(name)
+    return url, resolve(url).func.view_class.permission  # type: ignore[attr-defined]

@@ -13,7 +13,7 @@ _NO_WRAP = {"td": {"class": "nowrap"}}
 
 class _Trades(tables.Table):
     time = InstantColumn(zone="zone", precise=True, linkify=True)
-    trade_id = tables.Column("Trade", linkify=True, empty_values=())
+    trade_id = tables.Column("Trade", linkify=True, empty_values=(), attrs=_NO_WRAP)
     instrument = tables.Column(order_by="instrument__code", attrs=_NO_WRAP)
     quantity = NumberColumn()
     price = NumberColumn(places="product__places")
@@ -42,6 +42,7 @@ class OwnTradeTable(_Trades):
     time_left = tables.Column("Time to apply", empty_values=(), orderable=False, attrs={"cell": {"class": "number"}})
 
     class Meta:
+        attrs = {"class": "cards"}
         sequence = ("pick", "time", "trade_id", "instrument", "side", "...")
 
     def render_side(self, record: Trade) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from django.db.models import Model
+from django.db.models import Model, Q
 from django.db.models.functions import Upper
 
 from accounts import audit
@@ -27,10 +27,10 @@ def code_key(code: str) -> str:
 
 def by_code(model: type[Model], codes: Sequence[str] | set[str]) -> dict[str, Any]:
     """By `code_key`."""
-    keys = {variant for code in codes for variant in (code_key(code), code)}
-    named = model._default_manager.annotate(upper_code=Upper("code"))
-    found = named.filter(upper_code__in=keys) | named.filter(code__in=keys)
-    return {code_key(record.code): record for record in found.order_by()}  # type: ignore[attr-defined]
+    # PostgreSQL and Python can differ on the upper case of a letter, so the exact code is asked for too.
+    named = model._default_manager.alias(upper_code=Upper("code")).order_by()
+    found = named.filter(Q(upper_code__any=set(map(code_key, codes))) | Q(code__any=codes))
+    return {code_key(record.code): record for record in found}  # type: ignore[attr-defined]
 
 
 def resolve(batch: Batch, columns: Sequence[Code]) -> None:

@@ -83,6 +83,7 @@ class LoadPage(AboutLoad, Page):
     permission = Can.SEE_MARKET
     template_name = "intake/load.html"
     live = True
+    live_seconds = 1
 
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
         load, stages = self.load, pipeline.STAGES

@@ -50,11 +50,15 @@ _STILL_OPEN = f"""
 """
 
 
-def events_of(space: Workspace, day: date, shards: Collection[int]) -> str:
-    """A subquery of a day's events. Orders from earlier days come first, as entries by the exchange."""
+def files_of(day: date, shards: Collection[int]) -> list[OrderFile | OpenOrders]:
     earlier = OpenOrders.objects.filter(shard__in=shards, trading_date__lt=day)
     carried = earlier.order_by("shard", "-trading_date").distinct("shard")
-    return orderlog.read(space, [*carried, *OrderFile.objects.filter(trading_date=day, shard__in=shards)])
+    return [*carried, *OrderFile.objects.filter(trading_date=day, shard__in=shards)]
+
+
+def events_of(space: Workspace, day: date, shard: int) -> str:
+    """A subquery of a day's events. Orders from earlier days come first, as entries by the exchange."""
+    return orderlog.read(space, files_of(day, [shard]))
 
 
 def size_events(space: Workspace, shard: int, day: date) -> bool:
@@ -62,29 +66,32 @@ def size_events(space: Workspace, shard: int, day: date) -> bool:
 
     Returns whether that differs from what was kept before.
     """
-    events = events_of(space, day, [shard])
+    events = events_of(space, day, shard)
     space.make("sized", _SIZED.format(events=events))
-    expired = list(Instrument.objects.filter(expiry__lt=day).order_by().values_list("pk", flat=True))
-    space.make("still_open", _STILL_OPEN.format(events=events), expired)
-    fingerprint = str(space.tuples("SELECT count(*), bit_xor(md5_number(s::VARCHAR)) FROM still_open s"))
-    kept = OpenOrders.objects.filter(shard=shard, trading_date=day).first()
-    if kept and kept.fingerprint == fingerprint:
-        return False
-    if kept and (outdated := kept.file.name):
+    fingerprint = ""
+    if space.size("sized WHERE is_last AND left_over > 0"):
+        expired = list(Instrument.objects.filter(expiry__lt=day).order_by().values_list("pk", flat=True))
+        space.make("still_open", _STILL_OPEN.format(events=events), expired)
+        fingerprint = str(space.scalar("SELECT bit_xor(md5_number(s::VARCHAR)) FROM still_open s"))
+    kept, is_new = OpenOrders.objects.get_or_create(shard=shard, trading_date=day, defaults={"traits": {}})
+    if kept.fingerprint == fingerprint:
+        return is_new
+    if outdated := kept.file.name:
         transaction.on_commit(lambda: default_storage.delete(outdated))
-    path = space.scratch(".parquet")
-    space.run(f"COPY still_open TO {literal(path)} (FORMAT parquet)")
-    name = orderlog.keep(path, f"open-orders/{day}/shard-{shard}")
-    OpenOrders.objects.update_or_create(
-        shard=shard, trading_date=day, defaults={"file": name, "fingerprint": fingerprint}
-    )
+    kept.fingerprint, kept.file, kept.traits = fingerprint, "", {}
+    if fingerprint:
+        path = space.scratch(".parquet")
+        space.run(f"COPY still_open TO {literal(path)} (FORMAT parquet)")
+        kept.file = orderlog.keep(path, f"open-orders/{day}/shard-{shard}")
+        kept.traits = orderlog.traits(space, "still_open", ["order_type"])
+    kept.save()
     return True
 
 
 def history(space: Workspace, instrument_id: int, day: date) -> Iterator[OrderEvent]:
     """One instrument's events of a day, in order, from which its book can be rebuilt."""
     codes = dict(Participant.objects.values_list("pk", "code"))
-    events = events_of(space, day, [orderlog.shard_of(instrument_id)])
+    events = events_of(space, day, orderlog.shard_of(instrument_id))
     for row in space.rows(f"FROM {events} WHERE instrument_id = ? ORDER BY {IN_ORDER}", instrument_id):
         yield _event(row, codes[row.participant_id])
 

@@ -2,7 +2,7 @@
 
 import secrets
 import shutil
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date
 from pathlib import Path
 
@@ -46,7 +46,7 @@ def read(space: Workspace, files: Iterable[OrderFile | OpenOrders]) -> str:
     """A subquery of the files' events, with each one's `file_id`."""
     typed = ", ".join(f'NULL::{kind} AS "{name}"' for name, kind in COLUMNS.items())
     parts = [f"SELECT {typed}, 0 AS file_id WHERE false"] + [
-        f"SELECT *, {stored.pk} AS file_id FROM {parquet(space, stored.file.name)}" for stored in files
+        f"SELECT *, {stored.pk} AS file_id FROM {parquet(space, stored.file.name)}" for stored in files if stored.file
     ]
     return f"({_union(parts)})"
 
@@ -58,16 +58,28 @@ def write(space: Workspace, load: Load, events: str) -> list[OrderFile]:
         f"COPY (SELECT *, instrument_id % {SHARDS} AS shard FROM ({events})) TO {literal(folder)} "
         "(FORMAT parquet, PARTITION_BY (trading_date, shard))"
     )
-    files = []
+    columns, files = space.column(f"DESCRIBE {events}"), []
     for path in sorted(folder.glob("*/*/*.parquet")):
         day, shard = (part.partition("=")[2] for part in path.relative_to(folder).parts[:2])
         [(count, products)] = space.tuples(f"SELECT count(*), list(DISTINCT product_id) FROM {_local(path)}")
         stored = OrderFile(
             load=load, trading_date=date.fromisoformat(day), shard=int(shard), events=count, products=products
         )
+        stored.traits = traits(space, _local(path), columns)
         stored.file = keep(path, f"orders/{day}/shard-{shard}-load-{load.pk}")
         files.append(stored)
     return OrderFile.objects.bulk_create(files)
+
+
+def traits(space: Workspace, events: str, columns: Collection[str]) -> dict[str, dict[str, list[int]]]:
+    """By product: the instruments that have each order type, or a time of receipt. It saves the checks a scan."""
+    stated = {"order_type": "order_type", "received_at": "CASE WHEN received_at IS NOT NULL THEN 'received_at' END"}
+    found: dict[str, dict[str, list[int]]] = {}
+    for trait in (trait for name, trait in stated.items() if name in columns):
+        query = f"SELECT product_id, {trait} AS trait, list(DISTINCT instrument_id) FROM {events} GROUP BY ALL"
+        for product_id, name, instruments in space.tuples(f"FROM ({query}) WHERE trait IS NOT NULL"):
+            found.setdefault(str(product_id), {})[name] = instruments
+    return found
 
 
 def keep(path: Path, stem: str) -> str:

@@ -9,15 +9,13 @@ from django.db.models import Prefetch, Q, QuerySet
 from accounts.models import Participant
 from common import spelling
 from common.errors import Refusal
-from market.models import FxRate, Instrument, Leg, Settlement, Trade, TradeQuerySet
+from market.models import FxRate, Instrument, Settlement, Trade, TradeQuerySet
 from rulebook.applications import OLDEST_FX_RATE
 from rulebook.terms import InstrumentKind, Side
 
 
 def instruments_in_full() -> QuerySet[Instrument]:
-    """With all that `Instrument.strategy` and the product's terms need."""
-    legs = Prefetch("legs", Leg.objects.select_related("instrument__product"))
-    return Instrument.objects.prefetch_related("product__terms", legs)
+    return Instrument.objects.prefetch_related("product__terms")
 
 
 def trades_in_full() -> TradeQuerySet:

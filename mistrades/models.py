@@ -230,7 +230,7 @@ class VotingRight(Right, Received):
 
     class Choice(models.TextChoices):
         CORRECT = "correct", "Correct the price"
-        CANCEL = "cancel", "Cancel"
+        CANCEL = "cancel", "Cancel the trades"
         TAKE_OVER = "take_over", "Hand the other legs over"
         KEEP = "keep", "Keep the other legs"
 

@@ -19,6 +19,7 @@ from mistrades.assessment import Figures
 from mistrades.models import Booking, Case, CaseEvent, Claim, Right, VotingRight
 from mistrades.services import rights
 from mistrades.services.ledger import claims_in_full
+from rulebook.applications import Outcome
 from rulebook.periods import Period
 from rulebook.references import SOURCE_NAMES, Source
 
@@ -131,7 +132,7 @@ class CaseFile:
 
     @property
     def can_be_confirmed(self) -> bool:
-        return bool(self.proposal.keys() - {"undetermined", None})
+        return bool(self.proposal.keys() - {Outcome.UNDETERMINED, None})
 
     @cached_property
     def states(self) -> list[tuple[str, int]]:
@@ -152,6 +153,11 @@ class CaseFile:
         bookings = bookings_for_display().filter(case=self.case)
         own = bookings.own_link().filter(participant=self.firm) if self.firm else bookings
         return list(own[: self.most_lines and self.most_lines * 4])
+
+    @property
+    def leading_line(self) -> Line | None:
+        """The one whose working is shown first: the first that is not simply rejected."""
+        return min(self.lines, key=lambda line: line.figures.outcome == Outcome.REJECT, default=None)
 
     @property
     def trade_ids(self) -> list[int]:

@@ -3,9 +3,9 @@
 from rulebook.applications import Outcome, Reason
 
 OUTCOMES: dict[str, str] = {
-    Outcome.CANCEL: "The trade is cancelled.",
+    Outcome.CANCEL: "The trade is to be cancelled.",
     Outcome.VOTE: "The other side chooses between cancellation and a corrected price.",
-    Outcome.REJECT: "The application is rejected",
+    Outcome.REJECT: "The application is to be rejected",
     Outcome.UNDETERMINED: "Supervision must supply something first",
 }
 REASONS: dict[str, str] = {

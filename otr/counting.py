@@ -73,7 +73,7 @@ def _quoted_times(space: Workspace, shard: int, day: date, product_ids: set[int]
             continue
         session = product.hours_at(day_period(day, product.zone).starts_at).on(day)
         quoting = "side IS NOT NULL" if obligations.limit_orders else "order_type = 'quote'"
-        events = books.events_of(space, day, [shard])
+        events = books.events_of(space, day, shard)
         ids = dict(Participant.objects.values_list("code", "pk"))
         for instrument_id in space.column(
             f"SELECT DISTINCT instrument_id FROM {events} WHERE product_id = ? AND {quoting}", product.pk

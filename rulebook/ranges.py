@@ -30,7 +30,7 @@ class Tier:
     def __str__(self) -> str:
         size = grouped(self.absolute) if self.absolute else f"{grouped(self.percent or 0)}%"
         expiry = "" if self.max_months is None else f", up to {self.max_months} months to expiry"
-        return f"{size} from a price of {grouped(self.price_from)}{expiry}"
+        return f"{size} for prices from {grouped(self.price_from)}{expiry}"
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class RangeTable:
         if tier is None:
             return None
         width = tier.width(reference)
-        found = Range(width, (f"Table ({tier}): {grouped(width)}",))
+        found = Range(width, (f"The table gives {tier}" + ("" if tier.absolute else f": {grouped(width)}"),))
         return found.at_least((self.floor_ticks or 0) * tick, f"{self.floor_ticks} ticks")
 
     def problems(self) -> list[str]:

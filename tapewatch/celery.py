@@ -16,7 +16,7 @@ SWEEPS = [
     ("intake.tasks.run_queued_loads", 1, "bulk"),
     ("intake.tasks.watch_inbox", 0.5, "bulk"),
     ("compliance.tasks.watch_feeds", 15, "bulk"),
-    ("compliance.tasks.run_due_checks", 10, "bulk"),
+    ("compliance.tasks.run_due_checks", 15, "bulk"),
     ("otr.tasks.count_orders", 1, "bulk"),
     ("otr.tasks.keep_months_current", 30, "bulk"),
     *([("demo.tasks.keep_trading", 4, "bulk")] if settings.DEMO else []),

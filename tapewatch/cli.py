@@ -3,7 +3,6 @@
 import os
 import signal
 import sys
-import warnings
 from contextlib import ExitStack
 from importlib.metadata import version
 
@@ -65,8 +64,6 @@ def _run(arguments: list[str]) -> None:
     needs_database = command not in WITHOUT_DATABASE and not {"-h", "--help"} & set(arguments)
     with ExitStack() as stack:
         if needs_database and not os.environ.get("DATABASE_URL"):
-            # The library looks for a runtime folder as it is imported, and does well without one.
-            warnings.filterwarnings("ignore", "XDG_RUNTIME_DIR")
             from tapewatch import embedded
 
             os.environ["DATABASE_URL"] = stack.enter_context(embedded.postgres(home.home()))

@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 import django_stubs_ext
 import environ
 from django.core.exceptions import ImproperlyConfigured
+from django.utils.log import CallbackFilter
 
 from tapewatch import home
 
@@ -124,7 +125,8 @@ CACHES = {
         "BACKEND": "django.core.cache.backends.db.DatabaseCache",
         "LOCATION": "common_cache",
         "OPTIONS": {"MAX_ENTRIES": 100_000},
-    }
+    },
+    "process": {"BACKEND": "django.core.cache.backends.locmem.LocMemCache"},
 }
 
 _files = env.str("TAPEWATCH_FILES", str(HOME / "files"))
@@ -191,8 +193,8 @@ CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {
         "default-src": ["'none'"],
         "script-src": ["'self'"],
-        # The hash is that of the empty string: Plotly fills empty style elements through the CSSOM.
-        "style-src": ["'self'", "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"],
+        # The hash is that of the empty string: Plotly makes empty styles, and fills them through the CSSOM.
+        "style-src": ["'self'", "'unsafe-hashes'", "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"],
         "img-src": ["'self'", "data:", "blob:"],
         "connect-src": ["'self'"],
         "form-action": ["'self'", *([f"{urlsplit(_issuer).scheme}://{urlsplit(_issuer).netloc}"] if _issuer else [])],
@@ -237,7 +239,9 @@ LOGGING = {
             "timestamp": True,
         }
     },
+    # A health check that answers 503 has said so to whoever asked.
+    "filters": {"not_health": {"()": CallbackFilter, "callback": lambda record: "/healthz" not in record.getMessage()}},
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
     "root": {"handlers": ["stderr"], "level": env.str("TAPEWATCH_LOG_LEVEL", "WARNING").upper()},
-    "loggers": {"django": {"handlers": []}, "django.request": {"level": "ERROR"}},
+    "loggers": {"django": {"handlers": []}, "django.request": {"level": "ERROR", "filters": ["not_health"]}},
 }

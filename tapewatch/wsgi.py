@@ -1,3 +1,4 @@
+import gc
 import os
 
 from django.core.wsgi import get_wsgi_application
@@ -13,6 +14,8 @@ def _start() -> None:
 
     # Import every view now, and not during somebody's first request.
     get_resolver().check()
+    # What is loaded now stays for good, so the collector need not look at it again.
+    gc.freeze()
     keep_portal_beating()
 
 

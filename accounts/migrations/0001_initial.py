@@ -15,12 +15,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="User",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("password", models.CharField(max_length=128, verbose_name="password")),
                 ("last_login", models.DateTimeField(blank=True, null=True, verbose_name="last login")),
                 ("username", models.CharField(max_length=150, unique=True)),
@@ -51,12 +46,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="AuditEntry",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("at", models.DateTimeField(db_index=True)),
                 ("actor", models.CharField()),
                 ("action", models.CharField(db_index=True)),
@@ -82,12 +72,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Clearing",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("valid_from", models.DateTimeField()),
                 (
                     "role",
@@ -108,12 +93,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Mail",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("recipient", models.EmailField(max_length=254)),
                 ("subject", models.CharField()),
                 ("body", models.TextField()),
@@ -127,17 +107,10 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Notice",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 (
                     "audience",
-                    models.CharField(
-                        choices=[("firm", "Firm"), ("all_firms", "All Firms"), ("staff", "Staff")]
-                    ),
+                    models.CharField(choices=[("firm", "Firm"), ("all_firms", "All Firms"), ("staff", "Staff")]),
                 ),
                 ("created_at", models.DateTimeField()),
                 ("subject", models.CharField()),
@@ -145,9 +118,7 @@ class Migration(migrations.Migration):
                 ("link", models.CharField(blank=True)),
                 (
                     "once_for",
-                    models.CharField(
-                        blank=True, help_text="A key that keeps a notice from being sent twice."
-                    ),
+                    models.CharField(blank=True, help_text="A key that keeps a notice from being sent twice."),
                 ),
             ],
             options={
@@ -157,12 +128,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Participant",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("code", models.CharField(max_length=100)),
                 ("name", models.CharField(blank=True)),
             ],
@@ -173,12 +139,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="SettingChange",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("name", models.CharField()),
                 ("value", models.CharField()),
                 ("valid_from", models.DateTimeField()),
@@ -191,21 +152,12 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Token",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("name", models.CharField(max_length=100)),
                 (
                     "scope",
                     models.CharField(
-                        choices=[
-                            ("read", "Read only"),
-                            ("write", "Read and write"),
-                            ("feed", "Post market data only"),
-                        ]
+                        choices=[("read", "Read only"), ("write", "Read and write"), ("feed", "Post market data only")]
                     ),
                 ),
                 ("digest", models.CharField(unique=True)),
@@ -219,12 +171,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Approval",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("action", models.CharField()),
                 ("arguments", models.JSONField()),
                 ("summary", models.TextField()),
@@ -250,9 +197,7 @@ class Migration(migrations.Migration):
                 (
                     "requested_by",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to=settings.AUTH_USER_MODEL
                     ),
                 ),
             ],
@@ -330,29 +275,21 @@ class Migration(migrations.Migration):
             model_name="notice",
             name="participant",
             field=models.ForeignKey(
-                null=True,
-                on_delete=django.db.models.deletion.PROTECT,
-                related_name="+",
-                to="accounts.participant",
+                null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.participant"
             ),
         ),
         migrations.AddField(
             model_name="clearing",
             name="clearing_member",
             field=models.ForeignKey(
-                null=True,
-                on_delete=django.db.models.deletion.PROTECT,
-                related_name="+",
-                to="accounts.participant",
+                null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.participant"
             ),
         ),
         migrations.AddField(
             model_name="clearing",
             name="participant",
             field=models.ForeignKey(
-                on_delete=django.db.models.deletion.CASCADE,
-                related_name="clearing",
-                to="accounts.participant",
+                on_delete=django.db.models.deletion.CASCADE, related_name="clearing", to="accounts.participant"
             ),
         ),
         migrations.AddField(
@@ -370,19 +307,14 @@ class Migration(migrations.Migration):
             model_name="settingchange",
             name="made_by",
             field=models.ForeignKey(
-                null=True,
-                on_delete=django.db.models.deletion.PROTECT,
-                related_name="+",
-                to=settings.AUTH_USER_MODEL,
+                null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to=settings.AUTH_USER_MODEL
             ),
         ),
         migrations.AddField(
             model_name="token",
             name="user",
             field=models.ForeignKey(
-                on_delete=django.db.models.deletion.PROTECT,
-                related_name="tokens",
-                to=settings.AUTH_USER_MODEL,
+                on_delete=django.db.models.deletion.PROTECT, related_name="tokens", to=settings.AUTH_USER_MODEL
             ),
         ),
         pgtrigger.migrations.AddTrigger(
@@ -438,8 +370,7 @@ class Migration(migrations.Migration):
                     ),
                     models.Q(
                         models.Q(
-                            ("role__in", ("trader", "back_office", "security_admin", "board_member")),
-                            _negated=True,
+                            ("role__in", ("trader", "back_office", "security_admin", "board_member")), _negated=True
                         ),
                         ("participant__isnull", True),
                     ),

@@ -1,22 +1,24 @@
 from datetime import date
 
 from compliance.day import Check, Day, Findings, of
+from rulebook.book import STOP_TYPES
 from rulebook.checks import order_types
+from rulebook.orders import OrderType
 from rulebook.strategies import FIRST_EDITION
 
 
 def _stops(day: Day) -> Findings:
-    for pk in day.with_orders("order_type IN ('stop_market', 'stop_limit')", "order_type"):
+    for pk in day.with_orders("order_type", *STOP_TYPES):
         yield from of(pk, order_types.check_stops(day.events(pk), day.executions(pk)))
 
 
 def _ocos(day: Day) -> Findings:
-    for pk in day.with_orders("order_type = 'oco'", "order_type"):
+    for pk in day.with_orders("order_type", OrderType.OCO):
         yield from of(pk, order_types.check_ocos(day.events(pk), day.executions(pk)))
 
 
 def _bocs(day: Day) -> Findings:
-    for pk in day.with_orders("order_type = 'boc'", "order_type"):
+    for pk in day.with_orders("order_type", OrderType.BOC):
         yield from of(pk, order_types.check_bocs(day.events(pk)))
 
 

@@ -11,7 +11,8 @@ from rulebook.terms import Account
 
 
 def _run(day: Day) -> Findings:
-    for row in day.records(Transfer).select_related("from_participant", "to_participant"):
+    transfers = day.records(Transfer).select_related("from_participant", "to_participant")
+    for row in transfers if "transfers" in day.feeds else ():
         source, target = (
             (row.from_participant.code, Account(row.from_account)),
             (row.to_participant.code, Account(row.to_account)),

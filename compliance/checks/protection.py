@@ -7,7 +7,7 @@ from rulebook.checks import protection
 def _run(day: Day) -> Findings:
     waiting = day.span("protection_ms")
     # A waiting period of zero says that the product is not protected.
-    for pk in day.with_orders("true", "received_at") if waiting else ():
+    for pk in day.with_orders("received_at", "received_at") if waiting else ():
         events = day.events(pk)
         if any(event.received_at is None for event in events if protection.is_message(event)):
             day.lacks("the order log's column received_at")

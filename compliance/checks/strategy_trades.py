@@ -7,17 +7,20 @@ from market.selectors import previous_settlements
 from rulebook.checks import strategy_trades
 from rulebook.checks.records import states
 from rulebook.strategies import FIRST_EDITION
+from rulebook.terms import InstrumentKind
 
 
 def _run(day: Day) -> Findings:
-    strategies = [day.instruments[pk] for pk in day.traded if day.instruments[pk].is_strategy]
+    strategies = list(
+        day.product.instruments.exclude(kind=InstrumentKind.OUTRIGHT).filter(screening_days__trading_date=day.date)
+    )
     prices: defaultdict[tuple[int, str], dict[str, Decimal | None]] = defaultdict(dict)
     for row in day.records(LegPrice).select_related("leg") if strategies else ():
         prices[row.instrument_id, row.trade_id][row.leg.code] = row.price
 
     for instrument in strategies:
         pk, trades = instrument.pk, day.executions(instrument.pk)
-        legs = {leg.instrument_id: leg.instrument.code for leg in instrument.legs.all()}
+        legs = {leg.instrument_id: leg.instrument.code for leg in instrument.leg_list}
         if not legs:
             day.lacks(f"the legs of {instrument}")
         if not legs or not trades:

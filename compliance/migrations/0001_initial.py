@@ -19,12 +19,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="CheckStart",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("code", models.CharField(unique=True)),
                 ("start_date", models.DateField()),
             ],
@@ -32,22 +27,14 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Authorisation",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("agent", models.CharField()),
                 ("valid_from", models.DateTimeField()),
                 ("valid_until", models.DateTimeField(null=True)),
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -67,37 +54,25 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="CheckParameters",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("valid_from", models.DateTimeField()),
                 ("corridor", common.fields.ExactField(null=True)),
                 ("corridor_percent", common.fields.ExactField(null=True)),
                 ("corridor_seconds", common.fields.ExactField(null=True)),
                 (
                     "interruption_scope",
-                    models.CharField(
-                        blank=True, choices=[("instrument", "Instrument"), ("product", "Product")]
-                    ),
+                    models.CharField(blank=True, choices=[("instrument", "Instrument"), ("product", "Product")]),
                 ),
                 ("improve_admitted", models.BooleanField(null=True)),
                 ("improve_min_volume", models.PositiveIntegerField(null=True)),
                 (
                     "improve_participants",
-                    models.CharField(
-                        blank=True, choices=[("one", "One"), ("two", "Two"), ("either", "Either")]
-                    ),
+                    models.CharField(blank=True, choices=[("one", "One"), ("two", "Two"), ("either", "Either")]),
                 ),
                 ("improve_waiting_ms", common.fields.ExactField(null=True)),
                 ("improve_participation_percent", common.fields.ExactField(null=True)),
                 ("improve_cap_percent", common.fields.ExactField(null=True)),
-                (
-                    "allocation",
-                    models.CharField(blank=True, choices=[("time", "Time"), ("pro_rata", "Pro rata")]),
-                ),
+                ("allocation", models.CharField(blank=True, choices=[("time", "Time"), ("pro_rata", "Pro rata")])),
                 ("protection_ms", common.fields.ExactField(null=True)),
                 ("off_book_opens", models.TimeField(null=True)),
                 ("off_book_closes", models.TimeField(null=True)),
@@ -105,10 +80,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -127,12 +99,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="CheckRun",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("trading_date", models.DateField()),
                 ("code", models.CharField()),
                 (
@@ -147,16 +114,12 @@ class Migration(migrations.Migration):
                 ),
                 (
                     "missing",
-                    models.TextField(
-                        blank=True, help_text="What it lacked, for all of the day or part of it."
-                    ),
+                    models.TextField(blank=True, help_text="What it lacked, for all of the day or part of it."),
                 ),
                 ("findings", models.PositiveIntegerField()),
                 (
                     "again_at",
-                    models.DateTimeField(
-                        help_text="When a time limit that is still running ends.", null=True
-                    ),
+                    models.DateTimeField(help_text="When a time limit that is still running ends.", null=True),
                 ),
                 (
                     "product",
@@ -169,12 +132,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="ImproveRequest",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("time", models.DateTimeField()),
                 ("request_id", models.CharField()),
                 ("ensured_side", models.CharField(choices=[("buy", "Buy"), ("sell", "Sell")])),
@@ -220,10 +178,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -244,12 +199,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="LegPrice",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("time", models.DateTimeField()),
                 ("trade_id", models.CharField()),
                 ("price", common.fields.ExactField()),
@@ -274,10 +224,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -298,12 +245,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="OffBookParty",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("trade_id", models.CharField(db_index=True)),
                 ("side", models.CharField(choices=[("buy", "Buy"), ("sell", "Sell")])),
                 ("agreed_at", models.DateTimeField()),
@@ -323,10 +265,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -355,12 +294,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="PhaseChange",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("time", models.DateTimeField()),
                 (
                     "phase",
@@ -388,10 +322,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -412,17 +343,9 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="ReportedPosition",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("date", models.DateField()),
-                (
-                    "account",
-                    models.CharField(choices=[("A", "Agent"), ("P", "Proprietary"), ("M", "Market maker")]),
-                ),
+                ("account", models.CharField(choices=[("A", "Agent"), ("P", "Proprietary"), ("M", "Market maker")])),
                 ("long", models.PositiveIntegerField()),
                 ("short", models.PositiveIntegerField()),
                 (
@@ -437,18 +360,13 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
                     "participant",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="accounts.participant",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.participant"
                     ),
                 ),
                 (
@@ -465,12 +383,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="RfqMessage",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("time", models.DateTimeField()),
                 ("request_id", models.CharField()),
                 (
@@ -487,10 +400,7 @@ class Migration(migrations.Migration):
                         ]
                     ),
                 ),
-                (
-                    "procedure",
-                    models.CharField(blank=True, choices=[("firm", "Firm"), ("indicative", "Indicative")]),
-                ),
+                ("procedure", models.CharField(blank=True, choices=[("firm", "Firm"), ("indicative", "Indicative")])),
                 ("trade_id", models.CharField(blank=True)),
                 (
                     "instrument",
@@ -504,10 +414,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -547,22 +454,14 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Transfer",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("time", models.DateTimeField()),
                 ("transfer_id", models.CharField()),
                 (
                     "from_account",
                     models.CharField(choices=[("A", "Agent"), ("P", "Proprietary"), ("M", "Market maker")]),
                 ),
-                (
-                    "to_account",
-                    models.CharField(choices=[("A", "Agent"), ("P", "Proprietary"), ("M", "Market maker")]),
-                ),
+                ("to_account", models.CharField(choices=[("A", "Agent"), ("P", "Proprietary"), ("M", "Market maker")])),
                 ("long", models.PositiveIntegerField()),
                 ("short", models.PositiveIntegerField()),
                 (
@@ -586,10 +485,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -619,36 +515,25 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="BreakOff",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("trading_date", models.DateField()),
                 ("reason", models.TextField()),
                 ("made_at", models.DateTimeField()),
                 (
                     "instrument",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="break_offs",
-                        to="market.instrument",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="break_offs", to="market.instrument"
                     ),
                 ),
                 (
                     "made_by",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to=settings.AUTH_USER_MODEL
                     ),
                 ),
             ],
             options={
-                "constraints": [
-                    models.UniqueConstraint(fields=("instrument", "trading_date"), name="broken_off_once")
-                ],
+                "constraints": [models.UniqueConstraint(fields=("instrument", "trading_date"), name="broken_off_once")],
             },
         ),
         pgtrigger.migrations.AddTrigger(
@@ -682,9 +567,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddConstraint(
             model_name="checkparameters",
-            constraint=models.UniqueConstraint(
-                fields=("product", "valid_from"), name="check_parameters_unique"
-            ),
+            constraint=models.UniqueConstraint(fields=("product", "valid_from"), name="check_parameters_unique"),
         ),
         migrations.AddIndex(
             model_name="checkrun",
@@ -694,9 +577,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddConstraint(
             model_name="checkrun",
-            constraint=models.UniqueConstraint(
-                fields=("trading_date", "product", "code"), name="check_run_unique"
-            ),
+            constraint=models.UniqueConstraint(fields=("trading_date", "product", "code"), name="check_run_unique"),
         ),
         migrations.AddIndex(
             model_name="improverequest",

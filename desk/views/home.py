@@ -1,14 +1,17 @@
 """The first page, the search, and the pulse that every page polls."""
 
 from datetime import timedelta
+from functools import partial
 from typing import Any
 
+from django.core.cache import caches
 from django.db.models import F, Sum
+from django.http import HttpResponse
 from django.shortcuts import redirect
+from django.template.loader import render_to_string
 from django.utils import timezone
 
-from accounts import notices
-from accounts.models import Approval, Participant, Role, User
+from accounts.models import Approval, Notice, Participant, Role, User
 from common import uptime
 from common.access import Can
 from common.models import Service
@@ -16,7 +19,7 @@ from common.views import Page
 from desk import selectors
 from market.models import Product
 from mistrades import selectors as cases
-from mistrades.models import Case, LapseNotice, VotingRight
+from mistrades.models import Case, LapseNotice, Right, VotingRight
 from mistrades.services import rights
 from mistrades.tables import CaseTable, OwnCaseTable
 from otr.models import Ratio
@@ -34,7 +37,14 @@ class Home(Page):
     permission = Can.SIGN_IN
     title = "Home"
     live = True
-    live_seconds = 1
+
+    def get(self, request: Any, *args: Any, **kwargs: Any) -> Any:
+        if self.actor.participant_id or not request.htmx:
+            return super().get(request, *args, **kwargs)
+        # News makes every open desk ask at once, and all of a role see the same.
+        key = f"home:{self.actor.role}:{selectors.staff_news()}"
+        region = partial(render_to_string, "desk/home_region.html", request=request)
+        return HttpResponse(caches["process"].get_or_set(key, lambda: region(self.get_context_data()), 2))
 
     def get_template_names(self) -> list[str]:
         return ["desk/own_home.html" if self.actor.participant else "desk/home.html"]
@@ -122,16 +132,15 @@ class Pulse(Page):
 
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
         firm = self.actor.participant_id
-        running = {"participant": firm, "expires_at__gte": self.now}
-        urgent = (
-            [right for model in (VotingRight, LapseNotice) for right in model.objects.unsettled().filter(**running)]
-            if firm
-            else []
-        )
-        unread = notices.unread(self.actor)
+        urgent: list[Right] = []
+        for model in (VotingRight, LapseNotice) if firm else ():
+            urgent += model.objects.unsettled().filter(participant=firm, expires_at__gte=self.now)
+        latest = list(Notice.objects.visible_to(self.actor).only("created_at", "subject", "link")[:10])
+        unread = [notice for notice in latest if notice.pk > self.actor.notices_read_up_to]
         return super().get_context_data(
-            unread=unread[:100].count(),
-            newest=unread.filter(created_at__gte=self.now - FRESH).first() if firm else None,
+            news=max((notice.pk for notice in latest), default=0) if firm else selectors.staff_news(),
+            unread=len(unread),
+            newest=unread[0] if firm and unread and unread[0].created_at >= self.now - FRESH else None,
             urgent=urgent,
             worker_silent=not uptime.is_alive(Service.DEADLINE_WORKER, self.now),
         )

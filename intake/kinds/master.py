@@ -262,7 +262,7 @@ class Legs(Kind):
                 Leg(strategy=strategy, instrument=instruments[leg], side=row.side, ratio=row.ratio, load=batch.load)
                 for leg, row in rows.items()
             ]
-            stored = sorted(map(str, strategy.legs.all()))
+            stored = sorted(map(str, strategy.leg_list))
             if stored == sorted(map(str, legs)):
                 continue
             if not strategy.is_strategy or any(leg.instrument.is_strategy for leg in legs):

@@ -93,11 +93,9 @@ class Trades(Kind):
         self._warn(batch)
 
         added = space.size("fresh")
-        space.make(
-            "new_trades",
-            f"""SELECT {_reserve_ids(added)} + row_number() OVER (ORDER BY time, sequence) AS id, * EXCLUDE (row_number),
-                       {batch.load.pk} AS load_id FROM fresh""",
-        )
+        space.make("in_time_order", "SELECT * EXCLUDE (row_number) FROM fresh ORDER BY time, sequence")
+        ids = f"{_reserve_ids(added)} + rowid AS id, {batch.load.pk} AS load_id"
+        space.view("new_trades", f"SELECT {ids}, * FROM in_time_order")
         changed = batch.record_arrival("new_trades")
         superseded = space.column("SELECT id FROM superseded")
         if superseded:
@@ -223,7 +221,7 @@ class Trades(Kind):
 
 
 def _reserve_ids(count: int) -> int:
-    """The id before the first of so many. Only the holder of the market data lock adds trades."""
+    """The first of so many ids. Only the holder of the market data lock adds trades."""
     with connection.cursor() as cursor:
         cursor.execute("SELECT setval('market_trade_id_seq', nextval('market_trade_id_seq') + %s)", [count])
         return int(cursor.fetchone()[0]) - count

@@ -10,12 +10,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="SavedMapping",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("header", models.CharField(help_text="A digest of the column names.", unique=True)),
                 ("kind", models.CharField()),
                 ("options", models.JSONField()),

@@ -20,12 +20,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="DueWork",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("job", models.CharField()),
                 ("key", models.BigIntegerField()),
                 ("trading_date", models.DateField()),
@@ -34,12 +29,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Instrument",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("code", models.CharField(max_length=100)),
                 (
                     "kind",
@@ -74,12 +64,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Load",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("kind", models.CharField(blank=True)),
                 ("name", models.CharField()),
                 (
@@ -118,15 +103,10 @@ class Migration(migrations.Migration):
                 ("notes", models.JSONField(default=list)),
                 (
                     "footprint",
-                    models.JSONField(
-                        default=dict, help_text="The products, periods and feed days that it touched."
-                    ),
+                    models.JSONField(default=dict, help_text="The products, periods and feed days that it touched."),
                 ),
                 ("error", models.TextField(blank=True)),
-                (
-                    "problems",
-                    models.JSONField(default=list, help_text="The first few. `problems_file` has all."),
-                ),
+                ("problems", models.JSONField(default=list, help_text="The first few. `problems_file` has all.")),
                 ("problems_file", models.FileField(blank=True, max_length=300, upload_to="problems/%Y-%m")),
                 ("withdrawn_at", models.DateTimeField(null=True)),
                 ("withdrawal_reason", models.TextField(blank=True)),
@@ -142,10 +122,7 @@ class Migration(migrations.Migration):
                 (
                     "replaced_by",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -165,12 +142,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Product",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("code", models.CharField(max_length=100)),
                 ("name", models.CharField(blank=True)),
                 ("isin", models.CharField(blank=True, verbose_name="ISIN")),
@@ -180,10 +152,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
             ],
@@ -194,37 +163,25 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Leg",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("side", models.CharField(choices=[("buy", "Buy"), ("sell", "Sell")])),
                 ("ratio", models.PositiveIntegerField()),
                 (
                     "instrument",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="leg_of",
-                        to="market.instrument",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="leg_of", to="market.instrument"
                     ),
                 ),
                 (
                     "strategy",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="legs",
-                        to="market.instrument",
+                        on_delete=django.db.models.deletion.CASCADE, related_name="legs", to="market.instrument"
                     ),
                 ),
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
             ],
@@ -242,22 +199,14 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="FxRate",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("currency", models.CharField(max_length=3)),
                 ("date", models.DateField()),
                 ("per_eur", common.fields.ExactField()),
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
             ],
@@ -265,46 +214,31 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="OpenOrders",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("shard", models.PositiveSmallIntegerField()),
                 ("trading_date", models.DateField()),
-                ("file", models.FileField(max_length=300, upload_to="")),
+                ("file", models.FileField(blank=True, help_text="Empty if none were.", max_length=300, upload_to="")),
+                ("traits", models.JSONField(help_text="See `market.orderlog.traits`.")),
                 ("fingerprint", models.CharField()),
             ],
             options={
-                "constraints": [
-                    models.UniqueConstraint(fields=("shard", "trading_date"), name="open_orders_unique")
-                ],
+                "constraints": [models.UniqueConstraint(fields=("shard", "trading_date"), name="open_orders_unique")],
             },
         ),
         migrations.CreateModel(
             name="OrderFile",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("trading_date", models.DateField(db_index=True)),
                 ("shard", models.PositiveSmallIntegerField()),
                 ("file", models.FileField(max_length=300, upload_to="")),
                 ("events", models.BigIntegerField()),
-                (
-                    "products",
-                    django.contrib.postgres.fields.ArrayField(base_field=models.BigIntegerField(), size=None),
-                ),
+                ("products", django.contrib.postgres.fields.ArrayField(base_field=models.BigIntegerField(), size=None)),
+                ("traits", models.JSONField(help_text="See `market.orderlog.traits`.")),
                 (
                     "load",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="order_files",
-                        to="market.load",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="order_files", to="market.load"
                     ),
                 ),
             ],
@@ -315,12 +249,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Trade",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("trade_id", models.CharField(blank=True, db_collation="C", db_default="")),
                 ("time", models.DateTimeField()),
                 ("trading_date", models.DateField()),
@@ -349,19 +278,13 @@ class Migration(migrations.Migration):
                 (
                     "buy_effect",
                     models.CharField(
-                        blank=True,
-                        choices=[("open", "Open"), ("close", "Close")],
-                        db_collation="C",
-                        db_default="",
+                        blank=True, choices=[("open", "Open"), ("close", "Close")], db_collation="C", db_default=""
                     ),
                 ),
                 (
                     "sell_effect",
                     models.CharField(
-                        blank=True,
-                        choices=[("open", "Open"), ("close", "Close")],
-                        db_collation="C",
-                        db_default="",
+                        blank=True, choices=[("open", "Open"), ("close", "Close")], db_collation="C", db_default=""
                     ),
                 ),
                 ("match_id", models.CharField(blank=True, db_collation="C", db_default="")),
@@ -380,17 +303,13 @@ class Migration(migrations.Migration):
                 (
                     "origin",
                     models.CharField(
-                        choices=[("book", "Book"), ("improve", "Improve"), ("off_book", "Off book")],
-                        db_default="book",
+                        choices=[("book", "Book"), ("improve", "Improve"), ("off_book", "Off-book")], db_default="book"
                     ),
                 ),
                 (
                     "strategy_side",
                     models.CharField(
-                        blank=True,
-                        choices=[("buy", "Buy"), ("sell", "Sell")],
-                        db_collation="C",
-                        db_default="",
+                        blank=True, choices=[("buy", "Buy"), ("sell", "Sell")], db_collation="C", db_default=""
                     ),
                 ),
                 ("sequence", models.BigIntegerField()),
@@ -417,10 +336,7 @@ class Migration(migrations.Migration):
                 ("leg_references", models.JSONField(null=True)),
                 ("mistrade_range", common.fields.ExactField(null=True)),
                 ("flagged", models.BooleanField(help_text="Null means not screened.", null=True)),
-                (
-                    "undisputed",
-                    models.BooleanField(default=False, help_text="It became the last undisputed trade."),
-                ),
+                ("undisputed", models.BooleanField(default=False, help_text="It became the last undisputed trade.")),
                 (
                     "buyer",
                     models.ForeignKey(
@@ -488,12 +404,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="FeedDay",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("trading_date", models.DateField()),
                 ("kind", models.CharField()),
                 ("rows", models.BigIntegerField()),
@@ -502,9 +413,7 @@ class Migration(migrations.Migration):
                 (
                     "product",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="feed_days",
-                        to="market.product",
+                        on_delete=django.db.models.deletion.CASCADE, related_name="feed_days", to="market.product"
                     ),
                 ),
             ],
@@ -512,12 +421,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="ProductTerms",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("valid_from", models.DateTimeField()),
                 ("currency", models.CharField(max_length=3)),
                 ("contract_value", common.fields.ExactField()),
@@ -527,10 +431,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -547,12 +448,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Quote",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("time", models.DateTimeField()),
                 ("sequence", models.BigIntegerField()),
                 ("bid", common.fields.ExactField(null=True)),
@@ -585,21 +481,13 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="ReportedCancellation",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("trade_id", models.CharField(db_collation="C")),
                 ("time", models.DateTimeField()),
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -613,29 +501,19 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Settlement",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("date", models.DateField()),
                 ("price", common.fields.ExactField()),
                 (
                     "instrument",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="settlements",
-                        to="market.instrument",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="settlements", to="market.instrument"
                     ),
                 ),
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
             ],
@@ -643,12 +521,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="SuppliedReference",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("time", models.DateTimeField()),
                 ("sequence", models.BigIntegerField()),
                 ("price", common.fields.ExactField()),
@@ -680,12 +553,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Volatility",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("time", models.DateTimeField()),
                 ("sequence", models.BigIntegerField()),
                 ("volatility", common.fields.ExactField()),
@@ -718,12 +586,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="WithdrawnTrade",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("terms", models.JSONField()),
                 (
                     "load",
@@ -753,11 +616,7 @@ class Migration(migrations.Migration):
                 (
                     "status",
                     models.CharField(
-                        choices=[
-                            ("cancelled", "Cancelled"),
-                            ("corrected", "Corrected"),
-                            ("taken_over", "Taken over"),
-                        ]
+                        choices=[("cancelled", "Cancelled"), ("corrected", "Corrected"), ("taken_over", "Taken over")]
                     ),
                 ),
                 ("decided_at", models.DateTimeField()),
@@ -765,10 +624,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
             ],
@@ -795,9 +651,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddConstraint(
             model_name="fxrate",
-            constraint=models.CheckConstraint(
-                condition=models.Q(("per_eur__gt", 0)), name="fx_rate_positive"
-            ),
+            constraint=models.CheckConstraint(condition=models.Q(("per_eur__gt", 0)), name="fx_rate_positive"),
         ),
         migrations.AddIndex(
             model_name="trade",
@@ -810,17 +664,13 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             model_name="trade",
             index=models.Index(
-                condition=models.Q(("buyer__isnull", False)),
-                fields=["buyer", "trading_date"],
-                name="trade_buyer",
+                condition=models.Q(("buyer__isnull", False)), fields=["buyer", "trading_date"], name="trade_buyer"
             ),
         ),
         migrations.AddIndex(
             model_name="trade",
             index=models.Index(
-                condition=models.Q(("seller__isnull", False)),
-                fields=["seller", "trading_date"],
-                name="trade_seller",
+                condition=models.Q(("seller__isnull", False)), fields=["seller", "trading_date"], name="trade_seller"
             ),
         ),
         migrations.AddIndex(
@@ -851,9 +701,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddConstraint(
             model_name="trade",
-            constraint=models.CheckConstraint(
-                condition=models.Q(("quantity__gt", 0)), name="trade_quantity_positive"
-            ),
+            constraint=models.CheckConstraint(condition=models.Q(("quantity__gt", 0)), name="trade_quantity_positive"),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="trade",
@@ -913,9 +761,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddConstraint(
             model_name="feedday",
-            constraint=models.UniqueConstraint(
-                fields=("trading_date", "product", "kind"), name="feed_day_unique"
-            ),
+            constraint=models.UniqueConstraint(fields=("trading_date", "product", "kind"), name="feed_day_unique"),
         ),
         migrations.AddConstraint(
             model_name="productterms",
@@ -933,9 +779,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddConstraint(
             model_name="reportedcancellation",
-            constraint=models.UniqueConstraint(
-                fields=("trade_id", "product", "time"), name="cancellation_unique"
-            ),
+            constraint=models.UniqueConstraint(fields=("trade_id", "product", "time"), name="cancellation_unique"),
         ),
         migrations.AddConstraint(
             model_name="settlement",
@@ -983,9 +827,7 @@ class Migration(migrations.Migration):
             constraint=models.CheckConstraint(
                 condition=models.Q(
                     models.Q(("corrected_price__isnull", False), ("status", "corrected")),
-                    models.Q(
-                        models.Q(("status", "corrected"), _negated=True), ("corrected_price__isnull", True)
-                    ),
+                    models.Q(models.Q(("status", "corrected"), _negated=True), ("corrected_price__isnull", True)),
                     _connector="OR",
                 ),
                 name="corrections_have_a_price",

@@ -13,6 +13,7 @@ class OrderFile(models.Model):
     file = models.FileField(max_length=300)
     events = models.BigIntegerField()
     products = ArrayField(models.BigIntegerField())
+    traits = models.JSONField(help_text="See `market.orderlog.traits`.")
 
     class Meta:
         ordering = ["trading_date", "pk"]
@@ -26,7 +27,8 @@ class OpenOrders(models.Model):
 
     shard = models.PositiveSmallIntegerField()
     trading_date = models.DateField()
-    file = models.FileField(max_length=300)
+    file = models.FileField(max_length=300, blank=True, help_text="Empty if none were.")
+    traits = models.JSONField(help_text="See `market.orderlog.traits`.")
     fingerprint = models.CharField()
 
     class Meta:

@@ -34,7 +34,7 @@ class Product(Loaded):
     def get_absolute_url(self) -> str:
         return reverse("product", args=[self.pk])
 
-    @property
+    @cached_property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
 
@@ -102,10 +102,13 @@ class Instrument(Loaded):
         return self.kind != InstrumentKind.OUTRIGHT
 
     @cached_property
+    def leg_list(self) -> "list[Leg]":
+        """Fetched only for a strategy, so that thousands of outrights cost nothing."""
+        return list(self.legs.select_related("instrument__product")) if self.is_strategy else []
+
+    @cached_property
     def strategy(self) -> strategies.Strategy:
-        """An outright has no legs."""
-        legs = self.legs.all() if self.is_strategy else ()
-        return strategies.Strategy(InstrumentKind(self.kind), tuple(leg.terms() for leg in legs))
+        return strategies.Strategy(InstrumentKind(self.kind), tuple(leg.terms() for leg in self.leg_list))
 
 
 class Leg(Loaded):

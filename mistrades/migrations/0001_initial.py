@@ -19,23 +19,13 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Case",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("received_at", models.DateTimeField(null=True)),
                 (
                     "channel",
                     models.CharField(
                         blank=True,
-                        choices=[
-                            ("portal", "Portal"),
-                            ("telephone", "Telephone"),
-                            ("fax", "Fax"),
-                            ("email", "E-mail"),
-                        ],
+                        choices=[("portal", "Portal"), ("telephone", "Telephone"), ("fax", "Fax"), ("email", "E-mail")],
                     ),
                 ),
                 ("person", models.CharField(blank=True)),
@@ -51,15 +41,10 @@ class Migration(migrations.Migration):
                         ],
                     ),
                 ),
-                (
-                    "kind",
-                    models.CharField(choices=[("application", "Application"), ("ex_officio", "Ex officio")]),
-                ),
+                ("kind", models.CharField(choices=[("application", "Application"), ("ex_officio", "Ex officio")])),
                 (
                     "statement",
-                    models.TextField(
-                        blank=True, help_text="The applicant's words, or the reason for a review."
-                    ),
+                    models.TextField(blank=True, help_text="The applicant's words, or the reason for a review."),
                 ),
                 ("criteria", models.TextField(blank=True)),
                 ("attachment", models.FileField(blank=True, max_length=300, upload_to="attachments/%Y-%m")),
@@ -67,9 +52,7 @@ class Migration(migrations.Migration):
                 ("fee_eur", common.fields.ExactField(null=True)),
                 (
                     "submission",
-                    models.CharField(
-                        blank=True, help_text="The sender's key, which makes a repeat harmless."
-                    ),
+                    models.CharField(blank=True, help_text="The sender's key, which makes a repeat harmless."),
                 ),
                 ("title", models.CharField()),
                 ("timezone", models.CharField()),
@@ -117,20 +100,11 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Booking",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 (
                     "kind",
                     models.CharField(
-                        choices=[
-                            ("counter", "Counter"),
-                            ("corrected", "Corrected"),
-                            ("take_over", "Take over"),
-                        ]
+                        choices=[("counter", "Counter"), ("corrected", "Corrected"), ("take_over", "Take-over")]
                     ),
                 ),
                 (
@@ -175,17 +149,13 @@ class Migration(migrations.Migration):
                 (
                     "trade",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="bookings",
-                        to="market.trade",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="bookings", to="market.trade"
                     ),
                 ),
                 (
                     "case",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="bookings",
-                        to="mistrades.case",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="bookings", to="mistrades.case"
                     ),
                 ),
             ],
@@ -196,12 +166,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="CaseEvent",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("at", models.DateTimeField()),
                 ("text", models.TextField()),
                 (
@@ -216,9 +181,7 @@ class Migration(migrations.Migration):
                 (
                     "case",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="events",
-                        to="mistrades.case",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="events", to="mistrades.case"
                     ),
                 ),
                 (
@@ -238,12 +201,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Claim",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 (
                     "state",
                     models.CharField(
@@ -260,23 +218,16 @@ class Migration(migrations.Migration):
                         default="pending",
                     ),
                 ),
-                (
-                    "figures",
-                    models.JSONField(help_text="The assessment as it stood when it was decided.", null=True),
-                ),
+                ("figures", models.JSONField(help_text="The assessment as it stood when it was decided.", null=True)),
                 ("departure_reason", models.TextField(blank=True)),
                 (
                     "told_both",
-                    models.BooleanField(
-                        default=False, help_text="Whether the other side has been told of it."
-                    ),
+                    models.BooleanField(default=False, help_text="Whether the other side has been told of it."),
                 ),
                 (
                     "case",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="claims",
-                        to="mistrades.case",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="claims", to="mistrades.case"
                     ),
                 ),
                 (
@@ -293,12 +244,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="LapseNotice",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 (
                     "status",
                     models.CharField(
@@ -315,9 +261,7 @@ class Migration(migrations.Migration):
                 ),
                 (
                     "watched_from",
-                    models.DateTimeField(
-                        help_text="From when an outage would be to the holder's cost.", null=True
-                    ),
+                    models.DateTimeField(help_text="From when an outage would be to the holder's cost.", null=True),
                 ),
                 ("told_at", models.DateTimeField(null=True)),
                 ("expires_at", models.DateTimeField(null=True)),
@@ -336,9 +280,7 @@ class Migration(migrations.Migration):
                 (
                     "trade",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="lapse_notices",
-                        to="market.trade",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="lapse_notices", to="market.trade"
                     ),
                 ),
             ],
@@ -350,23 +292,13 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="VotingRight",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("received_at", models.DateTimeField(null=True)),
                 (
                     "channel",
                     models.CharField(
                         blank=True,
-                        choices=[
-                            ("portal", "Portal"),
-                            ("telephone", "Telephone"),
-                            ("fax", "Fax"),
-                            ("email", "E-mail"),
-                        ],
+                        choices=[("portal", "Portal"), ("telephone", "Telephone"), ("fax", "Fax"), ("email", "E-mail")],
                     ),
                 ),
                 ("person", models.CharField(blank=True)),
@@ -398,9 +330,7 @@ class Migration(migrations.Migration):
                 ),
                 (
                     "watched_from",
-                    models.DateTimeField(
-                        help_text="From when an outage would be to the holder's cost.", null=True
-                    ),
+                    models.DateTimeField(help_text="From when an outage would be to the holder's cost.", null=True),
                 ),
                 ("told_at", models.DateTimeField(null=True)),
                 ("expires_at", models.DateTimeField(null=True)),
@@ -410,10 +340,7 @@ class Migration(migrations.Migration):
                 (
                     "kind",
                     models.CharField(
-                        choices=[
-                            ("price", "Cancellation or correction"),
-                            ("take_over", "Take-over of the other legs"),
-                        ]
+                        choices=[("price", "Cancellation or correction"), ("take_over", "Take-over of the other legs")]
                     ),
                 ),
                 (
@@ -422,7 +349,7 @@ class Migration(migrations.Migration):
                         blank=True,
                         choices=[
                             ("correct", "Correct the price"),
-                            ("cancel", "Cancel"),
+                            ("cancel", "Cancel the trades"),
                             ("take_over", "Hand the other legs over"),
                             ("keep", "Keep the other legs"),
                         ],
@@ -431,9 +358,7 @@ class Migration(migrations.Migration):
                 (
                     "case",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="voting_rights",
-                        to="mistrades.case",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="voting_rights", to="mistrades.case"
                     ),
                 ),
                 ("claims", models.ManyToManyField(related_name="voting_rights", to="mistrades.claim")),
@@ -483,9 +408,7 @@ class Migration(migrations.Migration):
             constraint=models.CheckConstraint(
                 condition=models.Q(
                     models.Q(("kind", "application"), _negated=True),
-                    models.Q(
-                        ("applicant__isnull", False), ("fee_eur__gte", 0), ("received_at__isnull", False)
-                    ),
+                    models.Q(("applicant__isnull", False), ("fee_eur__gte", 0), ("received_at__isnull", False)),
                     _connector="OR",
                 ),
                 name="applications_are_complete",

@@ -16,12 +16,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="DailyRatio",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("trading_date", models.DateField(db_index=True)),
                 ("volume_ratio", common.fields.ExactField()),
                 ("volume_limit", common.fields.ExactField()),
@@ -45,9 +40,7 @@ class Migration(migrations.Migration):
                 (
                     "participant",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="accounts.participant",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.participant"
                     ),
                 ),
                 (
@@ -64,12 +57,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Report",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("month", models.DateField()),
                 ("version", models.PositiveIntegerField()),
                 ("is_current", models.BooleanField(default=True)),
@@ -94,12 +82,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Ratio",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("ordered_volume", models.BigIntegerField()),
                 ("traded_volume", models.BigIntegerField()),
                 ("limit", common.fields.ExactField(null=True)),
@@ -124,16 +107,12 @@ class Migration(migrations.Migration):
                 ("incomplete_events", models.BigIntegerField()),
                 (
                     "days_disagreeing",
-                    models.PositiveIntegerField(
-                        help_text="Days on which the log's fills differ from the trades."
-                    ),
+                    models.PositiveIntegerField(help_text="Days on which the log's fills differ from the trades."),
                 ),
                 (
                     "participant",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="ratios",
-                        to="accounts.participant",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="ratios", to="accounts.participant"
                     ),
                 ),
                 (
@@ -150,12 +129,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="TapeDay",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("trading_date", models.DateField()),
                 ("volumes", models.JSONField()),
                 (
@@ -169,12 +143,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="DailyParameters",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("valid_from", models.DateTimeField()),
                 ("valid_until", models.DateTimeField(null=True)),
                 ("volume_limit", common.fields.ExactField()),
@@ -187,10 +156,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -204,21 +170,14 @@ class Migration(migrations.Migration):
                 "ordering": ["valid_from"],
                 "abstract": False,
                 "constraints": [
-                    models.UniqueConstraint(
-                        fields=("product", "valid_from"), name="otr_dailyparameters_unique"
-                    )
+                    models.UniqueConstraint(fields=("product", "valid_from"), name="otr_dailyparameters_unique")
                 ],
             },
         ),
         migrations.CreateModel(
             name="DayTotal",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("shard", models.PositiveSmallIntegerField()),
                 ("trading_date", models.DateField()),
                 ("ordered_volume", models.BigIntegerField()),
@@ -258,22 +217,14 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="MmBase",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("valid_from", models.DateTimeField()),
                 ("spread_quality_from", common.fields.ExactField()),
                 ("mm_base", common.fields.ExactField()),
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -295,12 +246,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="MonthlyParameters",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("valid_from", models.DateTimeField()),
                 ("valid_until", models.DateTimeField(null=True)),
                 ("volume_factor", common.fields.ExactField()),
@@ -311,10 +257,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -328,21 +271,14 @@ class Migration(migrations.Migration):
                 "ordering": ["valid_from"],
                 "abstract": False,
                 "constraints": [
-                    models.UniqueConstraint(
-                        fields=("product", "valid_from"), name="otr_monthlyparameters_unique"
-                    )
+                    models.UniqueConstraint(fields=("product", "valid_from"), name="otr_monthlyparameters_unique")
                 ],
             },
         ),
         migrations.CreateModel(
             name="Obligations",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("valid_from", models.DateTimeField()),
                 ("max_spread", common.fields.ExactField()),
                 ("min_size", models.PositiveIntegerField()),
@@ -351,10 +287,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -375,12 +308,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="QuotedTime",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("shard", models.PositiveSmallIntegerField()),
                 ("trading_date", models.DateField()),
                 ("seconds", common.fields.ExactField()),
@@ -428,12 +356,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="QuotePerformance",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("date", models.DateField()),
                 ("quote_performance", common.fields.ExactField()),
                 ("spread_quality", common.fields.ExactField()),
@@ -441,18 +364,13 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
                     "participant",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="accounts.participant",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="accounts.participant"
                     ),
                 ),
                 (
@@ -464,9 +382,7 @@ class Migration(migrations.Migration):
             ],
             options={
                 "constraints": [
-                    models.UniqueConstraint(
-                        fields=("product", "date", "participant"), name="quote_performance_unique"
-                    )
+                    models.UniqueConstraint(fields=("product", "date", "participant"), name="quote_performance_unique")
                 ],
             },
         ),
@@ -477,9 +393,7 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="report",
             constraint=models.UniqueConstraint(
-                condition=models.Q(("is_current", True)),
-                fields=("month", "product"),
-                name="one_current_report",
+                condition=models.Q(("is_current", True)), fields=("month", "product"), name="one_current_report"
             ),
         ),
         migrations.AddConstraint(

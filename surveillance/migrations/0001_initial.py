@@ -19,19 +19,9 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Alert",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("code", models.CharField()),
-                (
-                    "key",
-                    models.CharField(
-                        help_text="What makes it the same alert when the data is checked again."
-                    ),
-                ),
+                ("key", models.CharField(help_text="What makes it the same alert when the data is checked again.")),
                 ("occurred_at", models.DateTimeField()),
                 ("last_at", models.DateTimeField()),
                 ("trading_date", models.DateField()),
@@ -43,16 +33,13 @@ class Migration(migrations.Migration):
                 ("evidence", models.JSONField(default=dict)),
                 (
                     "supported",
-                    models.BooleanField(
-                        default=True, help_text="False once corrected data no longer shows it."
-                    ),
+                    models.BooleanField(default=True, help_text="False once corrected data no longer shows it."),
                 ),
                 ("raised_at", models.DateTimeField()),
                 (
                     "status",
                     models.CharField(
-                        choices=[("open", "Open"), ("escalated", "Escalated"), ("closed", "Closed")],
-                        default="open",
+                        choices=[("open", "Open"), ("escalated", "Escalated"), ("closed", "Closed")], default="open"
                     ),
                 ),
                 (
@@ -96,12 +83,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="AlertNote",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 (
                     "kind",
                     models.CharField(
@@ -120,9 +102,7 @@ class Migration(migrations.Migration):
                 (
                     "alert",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="notes",
-                        to="surveillance.alert",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="notes", to="surveillance.alert"
                     ),
                 ),
                 (
@@ -142,12 +122,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Determination",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("starts_at", models.DateTimeField()),
                 ("ends_at", models.DateTimeField()),
                 ("price", common.fields.ExactField()),
@@ -164,9 +139,7 @@ class Migration(migrations.Migration):
                 (
                     "made_by",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to=settings.AUTH_USER_MODEL
                     ),
                 ),
             ],
@@ -177,12 +150,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="FastMarket",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("starts_at", models.DateTimeField()),
                 ("ends_at", models.DateTimeField(null=True)),
                 (
@@ -197,10 +165,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -221,12 +186,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="Incident",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("first_at", models.DateTimeField()),
                 ("last_at", models.DateTimeField(db_index=True)),
                 (
@@ -250,12 +210,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="RangeTable",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("valid_from", models.DateTimeField()),
                 ("floor_ticks", models.PositiveIntegerField(null=True)),
                 ("strategy_floor_percent", common.fields.ExactField(null=True)),
@@ -264,10 +219,7 @@ class Migration(migrations.Migration):
                 (
                     "load",
                     models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="market.load",
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="market.load"
                     ),
                 ),
                 (
@@ -282,9 +234,7 @@ class Migration(migrations.Migration):
                 (
                     "product",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="range_tables",
-                        to="market.product",
+                        on_delete=django.db.models.deletion.PROTECT, related_name="range_tables", to="market.product"
                     ),
                 ),
             ],
@@ -295,12 +245,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="RangeTier",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("max_months", models.PositiveIntegerField(null=True)),
                 ("price_from", common.fields.ExactField()),
                 ("absolute", common.fields.ExactField(null=True)),
@@ -308,9 +253,7 @@ class Migration(migrations.Migration):
                 (
                     "table",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="tiers",
-                        to="surveillance.rangetable",
+                        on_delete=django.db.models.deletion.CASCADE, related_name="tiers", to="surveillance.rangetable"
                     ),
                 ),
             ],
@@ -321,12 +264,7 @@ class Migration(migrations.Migration):
         migrations.CreateModel(
             name="ScreeningDay",
             fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("trading_date", models.DateField(db_index=True)),
                 ("trades", models.BigIntegerField()),
                 ("flagged", models.BigIntegerField()),
@@ -435,9 +373,7 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="rangetier",
             constraint=models.UniqueConstraint(
-                fields=("table", "max_months", "price_from"),
-                name="tiers_do_not_overlap",
-                nulls_distinct=False,
+                fields=("table", "max_months", "price_from"), name="tiers_do_not_overlap", nulls_distinct=False
             ),
         ),
         migrations.AddConstraint(
@@ -453,8 +389,6 @@ class Migration(migrations.Migration):
         ),
         migrations.AddConstraint(
             model_name="screeningday",
-            constraint=models.UniqueConstraint(
-                fields=("instrument", "trading_date"), name="screening_day_unique"
-            ),
+            constraint=models.UniqueConstraint(fields=("instrument", "trading_date"), name="screening_day_unique"),
         ),
     ]

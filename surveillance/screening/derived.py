@@ -63,7 +63,7 @@ class _Market:
 
     def _involved(self, pk: int) -> set[int]:
         instrument = self.scope.instruments[pk]
-        sources = [leg.instrument_id for leg in instrument.legs.all()]
+        sources = [leg.instrument_id for leg in instrument.leg_list]
         if instrument.underlying_id:
             sources.append(instrument.underlying_id)
         return {pk}.union(*map(self._involved, sources))
@@ -74,7 +74,7 @@ class _Market:
 
     def _leg_prices(self, instrument: Instrument, at: datetime) -> dict[str, Decimal | None]:
         priced = {leg.instrument for leg in instrument.strategy.priced_legs}
-        legs = (leg.instrument for leg in instrument.legs.all())
+        legs = (leg.instrument for leg in instrument.leg_list)
         return {leg.code: self._price(leg.pk, at) for leg in legs if leg.code in priced}
 
     def _reference(

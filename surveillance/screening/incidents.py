@@ -31,7 +31,7 @@ _FLAGGED = """
 
 
 def raise_alerts(space: Workspace, scope: Scope, now: datetime) -> None:
-    candidates = Alert.objects.filter(code=CODE, instrument__in=scope.windows, occurred_at__gte=scope.period.starts_at)
+    candidates = Alert.objects.filter(code=CODE, instrument__any=scope.windows, occurred_at__gte=scope.period.starts_at)
     known = [alert for alert in candidates if alert.occurred_at in scope.windows[alert.instrument_id or 0]]
     settings = dated_settings.timeline()
     found: list[Alert] = []

@@ -84,7 +84,7 @@ def gather(space: Workspace, scope: Scope) -> None:
             arguments,
         )
     determinations = Determination.objects.filter(
-        instrument__in=scope.windows, ends_at__gt=scope.period.starts_at, starts_at__lt=scope.period.ends_at
+        instrument__any=scope.windows, ends_at__gt=scope.period.starts_at, starts_at__lt=scope.period.ends_at
     )
     space.put(
         "determinations",

@@ -1,6 +1,6 @@
 """Which trades a change can reach: a window of time for each instrument."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import cached_property, reduce
@@ -77,14 +77,15 @@ class Scope:
         return day_period(trading_date(at, zone), zone)
 
     def arguments(self, windows: Mapping[int, Period] | None = None) -> dict[str, Any]:
-        """The values for `WINDOWS`."""
+        """The values for `WINDOWS`, written out once: the driver would do it anew for each query."""
         windows = self.windows if windows is None else windows
-        return {
-            "instruments": list(windows),
-            "starts": [window.starts_at for window in windows.values()],
-            "ends": [window.ends_at for window in windows.values()],
-            "days": [self.day_of(pk, window.starts_at).starts_at for pk, window in windows.items()],
+        columns: dict[str, Iterable[object]] = {
+            "instruments": windows,
+            "starts": (window.starts_at for window in windows.values()),
+            "ends": (window.ends_at for window in windows.values()),
+            "days": (self.day_of(pk, window.starts_at).starts_at for pk, window in windows.items()),
         }
+        return {name: f"{{{','.join(map(str, values))}}}" for name, values in columns.items()}
 
     def select(self, query: str, windows: Mapping[int, Period]) -> set[int]:
         if not windows:
@@ -96,12 +97,12 @@ class Scope:
 
     def know(self, windows: Mapping[int, Period]) -> None:
         if unknown := windows.keys() - self.instruments.keys():
-            self.instruments |= instruments_in_full().in_bulk(unknown)
+            self.instruments |= {each.pk: each for each in instruments_in_full().filter(pk__any=unknown).order_by()}
 
 
 def reach(space: Workspace, changed: Mapping[int, Period], new_trades: str | None, *, whole_days: bool) -> Scope:
     scope = Scope()
-    windows = dict(changed) if new_trades else _within_stored_days(changed)
+    windows = dict(changed) if new_trades or not changed else _within_stored_days(changed)
     if not windows:
         return scope
     rejoined = _joining_earlier_matches(space, new_trades) if new_trades else set()
@@ -152,15 +153,15 @@ def _trading_in(scope: Scope, windows: Mapping[int, Period]) -> set[int]:
 
 def _dependents(scope: Scope) -> list[tuple[int, int]]:
     """Pairs of an instrument in scope and one whose reference can come from it."""
-    options = Instrument.objects.filter(underlying__in=scope.windows).order_by().values_list("underlying", "pk")
-    return [*options, *Leg.objects.filter(instrument__in=scope.windows).values_list("instrument", "strategy")]
+    options = Instrument.objects.filter(underlying__any=scope.windows).order_by().values_list("underlying", "pk")
+    return [*options, *Leg.objects.filter(instrument__any=scope.windows).values_list("instrument", "strategy")]
 
 
 def _sources(scope: Scope) -> list[tuple[int, int]]:
     """Pairs of an instrument in scope and one that its reference can come from."""
     instruments = [scope.instruments[pk] for pk in scope.windows]
     underlyings = [(option.pk, option.underlying_id) for option in instruments if option.underlying_id]
-    return underlyings + [(each.pk, leg.instrument_id) for each in instruments for leg in each.legs.all()]
+    return underlyings + [(each.pk, leg.instrument_id) for each in instruments for leg in each.leg_list]
 
 
 def _passed_on(scope: Scope, links: list[tuple[int, int]]) -> dict[int, Period]:

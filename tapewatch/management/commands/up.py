@@ -39,6 +39,8 @@ class Command(BaseCommand):
         with ExitStack() as stack:
             # Children inherit the socket, so nothing can take the port between this check and their start.
             listener = stack.enter_context(_listen(port))
+            if os.geteuid() == 0:
+                self.stderr.write("Running as root, which only a trial should.")
             if demo:
                 self.stderr.write("Setting up the simulated market.")
             welcome = opening.open_demo(timezone.now()) if demo else _first_steps(address)
@@ -104,11 +106,23 @@ def _web_server(listener: socket.socket) -> Child:
 
 def _worker(queue: str) -> Child:
     pool = ["--pool=threads", "--concurrency=3"] if queue == "bulk" else ["--pool=solo"]
-    return Child(f"{queue} worker", _celery("worker", f"--queues={queue}", f"--hostname={queue}@%h", *pool))
+    command = _celery("worker", f"--queues={queue}", f"--hostname={queue}@%h", *pool)
+    # Bulk work gives way to pages, live batches and deadlines.
+    return Child(f"{queue} worker", ["nice", *command] if queue == "bulk" else command)
 
 
 def _celery(*arguments: str) -> list[str]:
-    return [sys.executable, "-P", "-m", "celery", "--quiet", "--app=tapewatch.celery", *arguments]
+    # Celery would warn of root once for each worker; `up` says it once.
+    return [
+        sys.executable,
+        "-P",
+        "-Wignore:You're running the worker",
+        "-m",
+        "celery",
+        "--quiet",
+        "--app=tapewatch.celery",
+        *arguments,
+    ]
 
 
 def _is_healthy(port: int) -> bool:

@@ -26,6 +26,14 @@ addEventListener("pointerup", () => setTimeout(() => (pressed = false), 100));
 addEventListener("pointercancel", () => (pressed = false));
 addEventListener("keydown", () => (attended = true));
 
+let latestNews = null;
+
+function takePulse({ serverTime, news }) {
+  clockOffset = Date.parse(serverTime) - Date.now();
+  if (news !== latestNews) document.body.dispatchEvent(new Event("news"));
+  latestNews = news;
+}
+
 function keepState(old, fresh) {
   const twin = (element, selector) => fresh.querySelector(selector(element));
   for (const details of old.querySelectorAll("details[id]")) {
@@ -46,7 +54,7 @@ function keepState(old, fresh) {
 
 document.addEventListener("htmx:oobBeforeSwap", ({ detail }) => {
   const fresh = detail.fragment.firstElementChild;
-  if (fresh.dataset.serverTime) clockOffset = Date.parse(fresh.dataset.serverTime) - Date.now();
+  if (fresh.dataset.serverTime) takePulse(fresh.dataset);
   const selecting = !getSelection().isCollapsed && detail.target.contains(getSelection().anchorNode);
   detail.shouldSwap = !pressed && !selecting && shown.get(fresh.id) !== content(fresh);
   if (detail.shouldSwap) {

@@ -1,5 +1,8 @@
 // Plotly, loaded only where a page draws, in the stylesheet's colours.
 
+// Unless an element has this id, Plotly adds inline styles for maps, which the security policy refuses.
+const MAP_STYLES_ID = "9f215cf04c5486422605d13261cb87401f4e7763b6296af81e98efbc0130da53";
+
 let loading;
 
 export function loadPlotly() {
@@ -7,7 +10,7 @@ export function loadPlotly() {
     const script = Object.assign(document.createElement("script"), { src: document.body.dataset.plotly });
     script.onload = () => resolve(window.Plotly);
     script.onerror = reject;
-    document.head.append(script);
+    document.head.append(Object.assign(document.createElement("template"), { id: MAP_STYLES_ID }), script);
   });
   return loading;
 }

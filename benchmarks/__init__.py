@@ -1,0 +1,1 @@
+"""Repeatable measurements, each beside its baseline in the same run. See docs/performance.md."""
