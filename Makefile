@@ -1,0 +1,36 @@
+PYTHON ?= python3
+PORT ?= 8000
+BIN := .venv/bin
+
+.PHONY: run test lint requirements
+
+run: .venv/.runs
+	@exec $(BIN)/tapewatch up --demo --port $(PORT)
+
+test: .venv/.tests
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: .venv/.tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python -m django makemigrations --check --dry-run --settings tests.settings
+
+requirements: .venv/.tools
+	$(BIN)/uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate -qo requirements.txt
+	$(BIN)/uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate -qo requirements-dev.txt \
+		--extra dev --constraint requirements.txt
+
+.venv/.tools:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
+	@touch $@
+
+.venv/.runs: pyproject.toml requirements.txt | .venv/.tools
+	$(BIN)/pip install --quiet --constraint requirements.txt --editable .
+	@touch $@
+
+.venv/.tests: pyproject.toml requirements-dev.txt | .venv/.tools
+	$(BIN)/pip install --quiet --constraint requirements-dev.txt --editable '.[dev]'
+	@touch $@

@@ -1,0 +1,118 @@
+"""Bulk screening equals the rulebook's functions, however the data is split and ordered."""
+
+import os
+from collections import Counter, defaultdict
+from datetime import timedelta
+from decimal import Decimal as D
+from random import Random
+
+import pytest
+
+from market.models import Instrument, Product, Trade
+from rulebook.periods import BEGINNING, Period
+from rulebook.terms import Origin
+from surveillance import screening, services
+from surveillance.models import Alert, ScreeningDay
+from surveillance.parameters import Parameters
+from tests.helpers import NOW, at, load, person
+from tests.surveillance.plain_screening import Fill, Market
+
+# Six minutes before midnight, so that markets run into the next trading day.
+START = at("23:54:00")
+LEVELS = {"NEAR": 100, "FAR": 110, "SPREAD": -10, "CALL": 6, "PUT": 6, "STRADDLE": 12}
+SEEDS = range(int(os.environ.get("SCREENING_SEEDS", 24)))
+
+
+@pytest.fixture(scope="module")
+def supervisor(module_db):
+    load("products", "product,type,currency,contract_value,tick,opens,closes\nF,future,EUR,1,0.25,00:00,00:00\nO,option,EUR,1,0.25,00:00,00:00")
+    load(
+        "instruments",
+        """instrument,product,kind,expiry,strike,put_call,underlying
+        NEAR,F,,2019-06-21,,,
+        FAR,F,,2019-12-20,,,
+        SPREAD,F,futures_strategy,,,,
+        CALL,O,,2019-09-20,100,C,NEAR
+        PUT,O,,2019-09-20,100,P,NEAR
+        STRADDLE,O,options_strategy,,,,""",
+    )
+    load("legs", "instrument,leg,side,ratio\nSPREAD,NEAR,buy,1\nSPREAD,FAR,sell,1\nSTRADDLE,CALL,buy,1\nSTRADDLE,PUT,buy,1")
+    load(
+        "ranges",
+        """product,valid_from,price_from,absolute,percent,max_months,floor_ticks
+        F,2019-04-10 23:55:00,0,2,,3,
+        F,2019-04-10 23:55:00,102,,3,3,
+        F,2019-04-10 23:55:00,0,,1.25,,6
+        F,2019-04-11 00:03:00,0,,2,,
+        O,2019-01-01,0,1,,,
+        O,2019-01-01,7,,20,,""",
+    )
+    load("fast-markets", "product,starts_at,ends_at\nO,2019-04-10 23:58:00,2019-04-11 00:01:00")
+    return person("supervisor", "supervisor")
+
+
+def made_up(chance):
+    fills, known, seconds = [], defaultdict(dict), 0
+    levels = dict(LEVELS)
+    for number in range(chance.randint(30, 120)):
+        seconds += chance.choice([0, 0, 0, 1, 1, 2, 3, 5, 5, 20, 60] + [300, 301] * (chance.random() < 0.1))
+        code = chance.choices(list(LEVELS), [12, 3, 1, 1, 1, 1])[0]
+        when = START + timedelta(seconds=seconds)
+        levels[code] += chance.choice([0] * 9 + [5, -5]) * (code in ("NEAR", "FAR"))
+        price = D(levels[code]) + chance.choice([0, 0, 1, -1, 2, -2, 6, 8, -9, 30, -30]) * D("0.25")
+        match = chance.choice(["", "", "", f"M{number // 2}", f"M{number // 7}"]) if chance.random() < 0.5 else ""
+        fills.append(Fill(f"T{number}", code, when, price, match, chance.choices(list(Origin), [12, 2, 1])[0]))
+        near = when - timedelta(seconds=chance.choice([0, 1, 60, 61]))
+        if chance.random() < 0.05:
+            known["references", code][near] = D(levels[code])
+        if chance.random() < 0.1 and code not in ("SPREAD", "STRADDLE"):
+            known["quotes", code][near] = chance.choice([None, price - 1, price + 2]), price + D("0.25")
+        if chance.random() < 0.05:
+            known["volatilities", chance.choice(["CALL", "PUT"])][near] = D("0.2")
+    start = START + timedelta(seconds=chance.randint(0, seconds))
+    return fills, known, [("NEAR", start, start + timedelta(seconds=20), D(101))] * chance.randint(0, 1)
+
+
+def in_pieces(chance, fills, known):
+    """Either as a live feed would bring it, or cut and shuffled at will."""
+    rows = [(f.at, "trades", f"{f.trade_id},{f.at.isoformat()},{f.instrument},{f.price},1,{f.match_id},{f.origin}") for f in fills]
+    for (kind, code), values in known.items():
+        for when, value in values.items():
+            cells = ",".join("" if cell is None else str(cell) for cell in (value if kind == "quotes" else [value]))
+            rows.append((when, kind, f"{when.isoformat()},{code},{cells}"))
+    live = chance.random() < 0.6
+    rows.sort(key=lambda row: row[0] if live else chance.random())
+    files = defaultdict(list)
+    pieces = chance.randint(1, 5)
+    for place, (_, kind, row) in enumerate(rows):
+        files[place * pieces // len(rows), kind].append(row)
+    headers = {"trades": "trade_id,time,instrument,price,quantity,match_id,origin", "quotes": "time,instrument,bid,ask", "references": "time,instrument,price", "volatilities": "time,instrument,volatility"}
+    return [(kind, "\n".join([headers[kind], *lines])) for (_, kind), lines in files.items()]
+
+
+def incidents():
+    return sorted(Alert.objects.filter(supported=True).values_list("instrument", "occurred_at", "last_at", "summary"))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_bulk_screening_equals_the_rulebook(db, supervisor, seed):
+    chance = Random(seed)
+    fills, known, determinations = made_up(chance)
+    instruments = {each.code: each for each in Instrument.objects.all()}
+    for place, (kind, content) in enumerate(in_pieces(chance, fills, known)):
+        load(kind, content)
+        for code, start, end, price in determinations if place == 0 else ():
+            services.determine_reference(supervisor, NOW, instrument=instruments[code], starts_at=start, ends_at=end, price=price, reason="Test")
+
+    parameters = Parameters(list(Product.objects.values_list("pk", flat=True)), Period(BEGINNING))
+    expected = Market(instruments, parameters, known, determinations).screen(fills)
+    stored = Trade.objects.values_list("trade_id", "reference", "reference_source", "mistrade_range", "flagged")
+    assert {name: tuple(result) for name, *result in stored} == expected
+
+    counted = {(day.instrument_id, day.trading_date): (day.trades, day.flagged) for day in ScreeningDay.objects.all()}
+    days, flagged = (Counter(each.values_list("instrument", "trading_date")) for each in (Trade.objects.all(), Trade.objects.filter(flagged=True)))
+    assert counted == {day: (count, flagged[day]) for day, count in days.items()}
+
+    piecemeal = incidents()
+    screening.screen_again({each.pk: Period(BEGINNING) for each in instruments.values()}, NOW)
+    assert incidents() == piecemeal
