@@ -17,20 +17,19 @@ lint: .venv/.tests
 	$(BIN)/lint-imports
 	$(BIN)/python -m django makemigrations --check --dry-run --settings tests.settings
 
-requirements: .venv/.tools
+requirements: | .venv
+	$(BIN)/pip install --quiet uv
 	$(BIN)/uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate -qo requirements.txt
 	$(BIN)/uv pip compile pyproject.toml --universal --python-version 3.11 --no-header --no-annotate -qo requirements-dev.txt \
 		--extra dev --constraint requirements.txt
 
-.venv/.tools:
+.venv:
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet uv
-	@touch $@
 
-.venv/.runs: pyproject.toml requirements.txt | .venv/.tools
+.venv/.runs: pyproject.toml requirements.txt | .venv
 	$(BIN)/pip install --quiet --constraint requirements.txt --editable .
 	@touch $@
 
-.venv/.tests: pyproject.toml requirements-dev.txt | .venv/.tools
+.venv/.tests: pyproject.toml requirements-dev.txt | .venv
 	$(BIN)/pip install --quiet --constraint requirements-dev.txt --editable '.[dev]'
 	@touch $@

@@ -118,8 +118,10 @@ def query_counts(pages: dict[str, list[str]]) -> dict[str, int]:
 def grant_votes(count: int) -> None:
     """So many cases, each with a vote whose clock has not started."""
     supervisor, now = _user("supervisor", "supervisor"), timezone.now()
-    worth_a_vote = trades_in_full().filter(flagged=True, quantity__gt=10).exclude(buyer=F("seller"))
-    for trade in worth_a_vote[:count]:
+    worth_a_vote = trades_in_full().filter(flagged=True, quantity__gt=10, price__lt=F("reference"))
+    for trade in worth_a_vote.exclude(buyer=F("seller")):
+        if VotingRight.objects.count() == count:
+            break
         late = trade.time + timedelta(minutes=31)
         decisions.confirm(
             supervisor, applications.apply(supervisor, trade.seller, [trade], now, received_at=late, **_TELEPHONED), now

@@ -21,7 +21,8 @@ _ORDER = "participant_id, instrument_id, order_id"
 _SIZED = f"""
     SELECT * EXCLUDE (taken, stated, open_before),
            last_value(stated + taken IGNORE NULLS) OVER so_far - taken AS left_over,
-           coalesce(open_before, last_value(stated + taken IGNORE NULLS) OVER before - taken + less) AS was_open,
+           last_value(stated + taken IGNORE NULLS) OVER before - taken + less AS implied,
+           coalesce(open_before, CASE WHEN implied < 0 THEN 0 ELSE implied END) AS was_open,
            lead(false, 1, true) OVER so_far AS is_last
     FROM (
         SELECT {_ORDER}, {IN_ORDER}, product_id, action, quantity, reason, open_before,

@@ -41,7 +41,9 @@ def read(space: Workspace, text: Text, known_headers: Collection[str]) -> Table:
     large = text.path.stat().st_size >= FAST_PATH_FROM_BYTES
     # Quotes after a space, and Excel's ="…" wrapper, are more than DuckDB undoes.
     odd = re.search(r'[ =]"', text.head) or re.search(r"[*?\[]", str(text.path))
-    if not (large and text.is_plain_utf8 and len(layout.header) > 1) or odd:
+    # With mixed line ends, DuckDB can take the whole file for its header.
+    mixed = len(set(re.findall(r"\r\n|\n|\r(?=[^\n])", text.head))) > 1
+    if not (large and text.is_plain_utf8 and len(layout.header) > 1) or odd or mixed:
         return with_care()
     relation = (
         f"read_csv({literal(text.path)}, columns = {struct(text_columns(len(layout.header)))}, auto_detect = false, "

@@ -61,7 +61,8 @@ def test_sign_in_is_rate_limited_and_on_record(people):
 def test_a_required_second_factor_is_set_up_first_and_asked_for_after(people, settings):
     settings.REQUIRE_TOTP = True
     client = signed_in(None)
-    assert sign_in(client, "supervisor").request["PATH_INFO"] == "/accounts/2fa/totp/activate/"
+    asked_again, _ = sign_in(client, "supervisor").redirect_chain[-1]
+    assert client.post(asked_again, {"password": PASSWORD}, follow=True).request["PATH_INFO"] == "/accounts/2fa/totp/activate/"
     assert client.get("/api/v1/trades/").status_code == 302
     secret = client.session[totp.SECRET_SESSION_KEY]
     client.post("/accounts/2fa/totp/activate/", {"code": code(secret)})

@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from decimal import Decimal as D
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from accounts.models import Notice
@@ -68,7 +68,7 @@ events = st.lists(
 )
 
 
-@settings(max_examples=20)
+@settings(max_examples=20, phases=[Phase.generate])  # Each example loads files, so shrinking takes minutes.
 @given(events, st.permutations(range(3)))
 def test_the_bulk_count_equals_a_plain_one_under_any_split_into_files(events, file_order):
     files, expected, resting, when = defaultdict(list), defaultdict(otr.Tally), {}, at("10:00", "2019-07-01")
@@ -156,8 +156,10 @@ def test_a_what_if_shows_what_backdating_then_does(admin):
     changes = services.what_if(MonthlyParameters, NOW, **proposal)
     assert {(each.participant.code, each.breach_before, each.breach_after) for each in changes} == {("BRAVO", False, True), ("DELTA", True, True), ("MAKER", True, True)}
     assert (MonthlyParameters.objects.count(), ratio("BRAVO", "2016-06").breach) == (2, False)
+    versions = Report.objects.filter(month="2016-06-01", product__code="FDAX")
+    before = versions.count()
     services.set_parameters(admin, MonthlyParameters, NOW, **proposal)
-    assert (ratio("BRAVO", "2016-06").breach, Report.objects.filter(month="2016-06-01", product__code="FDAX").count()) == (True, 3)
+    assert (ratio("BRAVO", "2016-06").breach, versions.count()) == (True, before + 1)
 
 
 def test_quoting_is_worked_out_from_the_log_once_obligations_are_known():

@@ -1,0 +1,50 @@
+# Never run: see docs/operations.md. Put a TLS proxy before port 8000.
+x-tapewatch: &tapewatch
+  build: .
+  restart: unless-stopped
+  environment:
+    DATABASE_URL: postgresql://tapewatch:${POSTGRES_PASSWORD:?}@postgres/tapewatch
+    REDIS_URL: redis://valkey
+    TAPEWATCH_SECRET_KEY: ${TAPEWATCH_SECRET_KEY:?}
+    TAPEWATCH_URL: ${TAPEWATCH_URL:?}
+    EMAIL_URL: ${EMAIL_URL:?}
+  volumes: [files:/files]
+  depends_on:
+    migrate: {condition: service_completed_successfully}
+    valkey: {condition: service_started}
+
+services:
+  postgres:
+    image: postgres:18
+    restart: unless-stopped
+    environment: {POSTGRES_USER: tapewatch, POSTGRES_PASSWORD: "${POSTGRES_PASSWORD:?}"}
+    volumes: [postgres:/var/lib/postgresql]
+    healthcheck: {test: pg_isready --host 127.0.0.1 --username tapewatch, interval: 2s, retries: 30}
+  valkey:
+    image: valkey/valkey:9
+    restart: unless-stopped
+  migrate:
+    <<: *tapewatch
+    command: tapewatch migrate
+    restart: "no"
+    depends_on:
+      postgres: {condition: service_healthy}
+  web:
+    <<: *tapewatch
+    ports: ["127.0.0.1:8000:8000"]
+  deadlines:
+    <<: *tapewatch
+    command: celery --app tapewatch.celery worker --queues deadlines --pool solo
+  mail:
+    <<: *tapewatch
+    command: celery --app tapewatch.celery worker --queues mail --pool solo
+  bulk:
+    <<: *tapewatch
+    command: celery --app tapewatch.celery worker --queues bulk --pool threads --concurrency 3
+  beat:
+    <<: *tapewatch
+    command: celery --app tapewatch.celery beat
+
+volumes:
+  postgres:
+  files:
