@@ -15,7 +15,8 @@ lint: .venv/.tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/python -m django makemigrations --check --dry-run --settings tests.settings
+	home=$$(mktemp -d) && trap 'rm -r "$$home"' EXIT && \
+		TAPEWATCH_HOME=$$home $(BIN)/tapewatch makemigrations --check --dry-run
 
 requirements: | .venv
 	$(BIN)/pip install --quiet uv

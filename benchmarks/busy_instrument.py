@@ -21,7 +21,8 @@ if __name__ == "__main__":
                 fetch = partial(site.request, f"/api/v1/instruments/{instrument}/chart/{query}", headers)
                 seconds = bench.percentile([bench.timed(fetch) for _ in range(9)], 0.5)
                 print(
-                    f"Chart, {name}: {seconds * 1000:.0f} ms, {len(fetch()) // 1024} KiB; {seconds / bare:.1f} times a bare scan"
+                    f"Chart, {name}: {seconds * 1000:.0f} ms, {len(fetch()) // 1024} KiB; "
+                    f"{seconds / bare:.1f} times a bare scan"
                 )
         steps = site.call("ex_officio_seconds", 5000)
         print("Ex officio, 5,000 trades:", ", ".join(f"{step} {seconds:.1f} s" for step, seconds in steps.items()))

@@ -38,5 +38,7 @@ if __name__ == "__main__":
             "SELECT count(DISTINCT trade_id), count(*) FROM mistrades_booking"
         ).fetchall()
     print(
-        f"{len(lateness):,} enforced, {bench.percentile(lateness, 0.99):.1f} s late at p99; {trades:,} trades cancelled by {bookings:,} bookings; the load was {'still running' if overlapped else 'over'}"
+        f"{len(lateness):,} enforced, {bench.percentile(lateness, 0.99):.1f} s late at p99; "
+        f"{trades:,} trades cancelled by {bookings:,} bookings; "
+        f"the load was {'still running' if overlapped else 'over'}"
     )

@@ -78,7 +78,8 @@ def measure(rate: int, people: int, seconds: int) -> None:
             [(alerts,)] = database.execute("SELECT count(*) FROM surveillance_alert WHERE code = 'mistrade'").fetchall()
     polls = f"; pages answered in {bench.percentile(times, 0.95):.2f} s at p95" if times else ""
     print(
-        f"{rate:,} a second, {people} people: trade to alert {bench.percentile(delays, 0.5):.2f} s at p50, {bench.percentile(delays, 0.95):.2f} s at p95 ({alerts} alerts for {len(delays)} outliers){polls}"
+        f"{rate:,} a second, {people} people: trade to alert {bench.percentile(delays, 0.5):.2f} s at p50, "
+        f"{bench.percentile(delays, 0.95):.2f} s at p95 ({alerts} alerts for {len(delays)} outliers){polls}"
     )
 
 

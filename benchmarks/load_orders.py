@@ -19,10 +19,14 @@ def measure(rows: int, *, pandas: bool) -> float:
     with bench.site() as site:
         path = market.orders(site.folder / "orders.csv", rows)
         load = site.run("load", "orders", path)
-        group_by = f"SELECT count(*) FROM (SELECT participant, instrument, time::DATE, sum(quantity) FROM '{path}' GROUP BY ALL)"
+        group_by = (
+            f"SELECT count(*) FROM (SELECT participant, instrument, time::DATE, sum(quantity) "
+            f"FROM '{path}' GROUP BY ALL)"
+        )
         bare = bench.timed(lambda: duckdb.sql(group_by).fetchall())
         print(
-            f"{rows:,} events: load {load.seconds:.1f} s in {load.peak_mb} MB; bare group-by {bare:.2f} s; ratio {load.seconds / bare:.1f}"
+            f"{rows:,} events: load {load.seconds:.1f} s in {load.peak_mb} MB; bare group-by {bare:.2f} s; "
+            f"ratio {load.seconds / bare:.1f}"
         )
         if pandas:
             seconds = bench.timed(lambda: with_pandas(path))

@@ -33,7 +33,8 @@ def measure(rows: int, *, with_orm: bool) -> float:
         site.settle()
         load = site.run("load", "trades", path)
     print(
-        f"{rows:,} trades: load {load.seconds:.1f} s in {load.peak_mb} MB; bare COPY {bare:.2f} s; ratio {load.seconds / bare:.1f}"
+        f"{rows:,} trades: load {load.seconds:.1f} s in {load.peak_mb} MB; bare COPY {bare:.2f} s; "
+        f"ratio {load.seconds / bare:.1f}"
     )
     if orm:
         print(f"  bulk_create, unchecked and unscreened: {orm:.0f} s; ratio {orm / bare:.0f}")

@@ -27,7 +27,8 @@ def master_data(folder: Path) -> Path:
     _write(folder / "participants.csv", f"SELECT 'P' || i AS participant FROM range({PARTICIPANTS}) r(i)")
     _write(
         folder / "products.csv",
-        f"SELECT 'future' AS type, 'EUR' AS currency, 25 AS contract_value, 0.5 AS tick, '00:00' AS opens, '00:00' AS closes, {products}",
+        f"SELECT 'future' AS type, 'EUR' AS currency, 25 AS contract_value, 0.5 AS tick, '00:00' AS opens, "
+        f"'00:00' AS closes, {products}",
     )
     _write(
         folder / "instruments.csv",
@@ -36,7 +37,8 @@ def master_data(folder: Path) -> Path:
     _write(folder / "ranges.csv", f"SELECT '2019-01-01' AS valid_from, 1 AS percent, {products}")
     _write(
         folder / "otr-parameters.csv",
-        f"SELECT '2019-01-01' AS valid_from, 50 AS volume_factor, 10000 AS non_mm_floor, 0.25 AS grace_factor, 0.8 AS quote_requirement, {products}",
+        f"SELECT '2019-01-01' AS valid_from, 50 AS volume_factor, 10000 AS non_mm_floor, 0.25 AS grace_factor, "
+        f"0.8 AS quote_requirement, {products}",
     )
     return folder
 
@@ -50,22 +52,29 @@ def trades(
     return _write(
         path,
         f"""SELECT 'T' || i AS trade_id, {time} AS time, 'I' || number AS instrument,
-                   (5000 + number + round(20 * sin(i / 90000)) + hash(i, 1) % 8 / 2 - 200 * (hash(i, 2) % {outlier_every} = 0)::INTEGER)::DECIMAL(9,1) AS price,
+                   (5000 + number + round(20 * sin(i / 90000)) + hash(i, 1) % 8 / 2
+                    - 200 * (hash(i, 2) % {outlier_every} = 0)::INTEGER)::DECIMAL(9,1) AS price,
                    1 + hash(i, 3) % 50 AS quantity, 'P' || hash(i, 4) % {PARTICIPANTS} AS buyer,
                    'P' || hash(i, 5) % {PARTICIPANTS} AS seller, 'B' || i AS buy_order, 'S' || i AS sell_order
-            FROM (SELECT i, {first_day} + i // {a_day} AS day, hash(i) % {instruments} AS number FROM range({rows}) r(i))""",
+            FROM (SELECT i, {first_day} + i // {a_day} AS day, hash(i) % {instruments} AS number
+                FROM range({rows}) r(i))""",
     )
 
 
 def orders(path: Path, rows: int) -> Path:
-    """Up to ten million a day, in time order. Each order is added, changed, part filled or changed again, and deleted."""
+    """Up to ten million a day, in time order.
+
+    Each order is added, changed, part filled or changed again, and deleted.
+    """
     a_day = min(rows, ORDER_EVENTS_A_DAY)
     time = _TIME.format(day=_DAY, share=f"(i % {a_day}) * {_SESSION_MICROSECONDS // a_day}")
     return _write(
         path,
         f"""SELECT {time} AS time, 'P' || hash(number, 1) % {PARTICIPANTS} AS participant,
                    'I' || hash(number) % {INSTRUMENTS} AS instrument, 'O' || number AS order_id,
-                   ['add', 'modify', CASE WHEN number % 10 = 0 THEN 'fill' ELSE 'modify' END, 'delete'][step + 1] AS action,
+                   ['add', 'modify', CASE WHEN number % 10 = 0 THEN 'fill' ELSE 'modify' END, 'delete']
+                       [step + 1] AS action,
                    CASE WHEN step < 3 THEN 30 - 10 * step + hash(number, 2) % 10 END AS quantity
-            FROM (SELECT i, i // {a_day} AS day, i // 4000 * 1000 + i % 1000 AS number, i % 4000 // 1000 AS step FROM range({rows}) r(i))""",
+            FROM (SELECT i, i // {a_day} AS day, i // 4000 * 1000 + i % 1000 AS number, i % 4000 // 1000 AS step
+                FROM range({rows}) r(i))""",
     )

@@ -36,5 +36,6 @@ if __name__ == "__main__":
     print("| Page | Small, median ms | Large, median ms | Ratio | Large, p95 ms | Queries |")
     for page, (median, p95, queries) in large.items():
         print(
-            f"| {page} | {small[page][0]:.0f} | {median:.0f} | {median / small[page][0]:.1f} | {p95:.0f} | {small[page][2]}, {queries} |"
+            f"| {page} | {small[page][0]:.0f} | {median:.0f} | {median / small[page][0]:.1f} | {p95:.0f} | "
+            f"{small[page][2]}, {queries} |"
         )

@@ -34,7 +34,8 @@ def count_again(site: bench.Site, workers: int) -> float:
             start([*celery, "worker", "--queues=bulk", "--pool=solo", f"--hostname=bulk{core}"], {core})
         time.sleep(10)
         database.execute(
-            "INSERT INTO market_duework (job, key, trading_date) SELECT 'COUNT_ORDERS', shard, trading_date FROM market_orderfile"
+            "INSERT INTO market_duework (job, key, trading_date) SELECT 'COUNT_ORDERS', shard, trading_date "
+            "FROM market_orderfile"
         )
         started = time.perf_counter()
         while database.execute("SELECT FROM market_duework WHERE job = 'COUNT_ORDERS'").fetchall():

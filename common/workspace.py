@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 
 PRICE = "DECIMAL(18,9)"
 MEMORY_LIMIT = "1GB"
-_CSV = "auto_detect = false, header = false, delim = ',', quote = '\"', escape = '\"', allow_quoted_nulls = false, new_line = '\\n'"
+_CSV = (
+    "auto_detect = false, header = false, delim = ',', quote = '\"', escape = '\"', allow_quoted_nulls = false, "
+    "new_line = '\\n'"
+)
 _LEFTOVER_SECONDS = 24 * 3600
 _BATCH_ROWS = 10_000
 _BLOCK_BYTES = 2**20

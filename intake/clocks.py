@@ -45,7 +45,10 @@ def make_rows(batch: Batch, instants: Sequence[Instant]) -> None:
             _readings(zones, found, spelling.zone(batch.options.timezone) if batch.options.timezone else None),
         )
         clock = f"{name}__clock"
-        join = f"JOIN {clock} ON {clock}.zone_name = u.zone_name AND {clock}.quarter = {quarter} AND {clock}.written = {name}__written"
+        join = (
+            f"JOIN {clock} ON {clock}.zone_name = u.zone_name AND {clock}.quarter = {quarter} "
+            f"AND {clock}.written = {name}__written"
+        )
         if space.size(f"{clock} WHERE cause IS NOT NULL"):
             batch.refuse_found(
                 f"SELECT row_number, {literal(name)}, {name}__at, cause "
@@ -56,7 +59,10 @@ def make_rows(batch: Batch, instants: Sequence[Instant]) -> None:
         hidden += [f"{name}__at", f"{name}__written"]
         if name == "time":
             [(first, last)] = space.tuples("SELECT min(time__at), max(time__at) FROM raw")
-            seam = f"(time__at = {literal(first or BEGINNING)}::TIMESTAMP)::BIGINT - (time__at = {literal(last or BEGINNING)}::TIMESTAMP)::BIGINT"
+            seam = (
+                f"(time__at = {literal(first or BEGINNING)}::TIMESTAMP)::BIGINT - (time__at = "
+                f"{literal(last or BEGINNING)}::TIMESTAMP)::BIGINT"
+            )
             values += ["time__clock.trading_date", f"row_number + {_SEAM} * ({seam}) AS sequence"]
     space.make(
         "rows",

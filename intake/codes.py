@@ -54,7 +54,8 @@ def resolve(batch: Batch, columns: Sequence[Code]) -> None:
         )
         space.make(
             table,
-            f"""SELECT text, value, id, product_id, coalesce(cause, CASE WHEN value IS NOT NULL AND id IS NULL THEN ? END) AS cause
+            f"""SELECT text, value, id, product_id,
+                       coalesce(cause, CASE WHEN value IS NOT NULL AND id IS NULL THEN ? END) AS cause
                 FROM {table} LEFT JOIN found USING (value)""",
             _UNKNOWN[column.of],
         )

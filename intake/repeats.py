@@ -59,13 +59,15 @@ def settle(batch: Batch, incoming: str, identity: Sequence[str]) -> str:
 def pull_earlier(batch: Batch, incoming: str, table: str, columns: dict[str, str], condition: str = "true") -> None:
     """Makes `earlier` from a PostgreSQL table."""
     [span] = batch.space.rows(
-        f"SELECT list(DISTINCT instrument_id) AS instruments, min(time) AS first_at, max(time) AS last_at FROM {incoming}"
+        f"SELECT list(DISTINCT instrument_id) AS instruments, min(time) AS first_at, max(time) AS last_at "
+        f"FROM {incoming}"
     )
     columns = {"id": "BIGINT", "load_id": "BIGINT", "sequence": "BIGINT", **columns}
     batch.space.pull(
         "earlier",
         columns,
-        f"SELECT {', '.join(columns)} FROM {table} WHERE instrument_id = ANY(%s) AND time BETWEEN %s AND %s AND {condition}",
+        f"SELECT {', '.join(columns)} FROM {table} WHERE instrument_id = ANY(%s) AND time BETWEEN %s AND %s "
+        f"AND {condition}",
         [span.instruments or [], span.first_at, span.last_at],
     )
 

@@ -209,7 +209,7 @@ def _refuse_unreadable(batch: Batch, given: Sequence[Column]) -> None:
                         WHEN "{name}" IS NULL THEN 'is empty'
                         WHEN strlen("{name}") > {CODE_LENGTH} THEN 'is longer than {CODE_LENGTH} characters'
                         WHEN contains("{name}", chr(0)) THEN 'has a control character'
-                        ELSE 'looks like an id that Excel has rounded; export it again with the column formatted as text'
+                        ELSE 'looks like an id that Excel has rounded; export it with the column formatted as text'
                     END
                     FROM numbered_raw
                     WHERE "{name}" IS NULL AND {column.needs_value} OR strlen("{name}") > {CODE_LENGTH}

@@ -42,7 +42,8 @@ _LATEST = ", ".join(
 )
 _STILL_OPEN = f"""
     SELECT {_ORDER}, product_id, 'add' AS action, 'exchange' AS reason, left_over::INTEGER AS quantity,
-           coalesce(max(time) FILTER (action IN ('add', 'modify')), min(time)) AS time, 0::BIGINT AS sequence, {_LATEST},
+           coalesce(max(time) FILTER (action IN ('add', 'modify')), min(time)) AS time,
+           0::BIGINT AS sequence, {_LATEST},
            CASE WHEN count_if(action = 'trigger') = 0 THEN arg_max(order_type, (time, sequence))
                 WHEN count_if(order_type = 'stop_limit') > 0 THEN 'limit' ELSE 'market' END AS order_type
     FROM {{events}} JOIN (SELECT {_ORDER}, left_over FROM sized WHERE is_last AND left_over > 0) USING ({_ORDER})

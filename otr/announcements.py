@@ -97,7 +97,8 @@ def _warning(data: ProductMonth, ratio: Ratio) -> Notice:
     return notices.for_firm(
         ratio.participant_id,
         f"Order to trade ratio warning: {data.product} {data.month:%Y-%m}",
-        f"At this pace your ratio ends the month at {fixed(ratio.projected_ratio)}. With no further trades, {room}.{cure}",
+        f"At this pace your ratio ends the month at {fixed(ratio.projected_ratio)}. With no further trades, "
+        f"{room}.{cure}",
         ratio.get_absolute_url(),
         once_for=f"otr-warning:{ratio.participant_id}:{data.product.pk}:{data.month}:{bool(ratio.cure_contracts)}",
     )

@@ -70,7 +70,10 @@ class Ratios(ExportingViewSet):
     @extend_schema(responses=OpenApiTypes.OBJECT, filters=True)
     @action(["GET"], detail=False, url_path="heat-map", pagination_class=None)
     def heat_map(self, request: Request) -> Response:
-        """For one month. A cell is a participant's id, a product's id, the ratio as a rounded number, and the status."""
+        """For one month.
+
+        A cell is a participant's id, a product's id, the ratio as a rounded number, and the status.
+        """
         if not request.query_params.get("month"):
             raise Refusal("Name the month.", "month")
         return Response(selectors.heat_map(self.filter_queryset(self.get_queryset()).filter(report__is_current=True)))

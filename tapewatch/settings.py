@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 from importlib.util import find_spec
+from logging import LogRecord
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -229,6 +230,12 @@ SPECTACULAR_SETTINGS = {
     "SWAGGER_UI_FAVICON_HREF": "/static/tapewatch/icon.svg",
 }
 
+
+def _is_not_about_health(record: LogRecord) -> bool:
+    """A health check that answers 503 has said so to whoever asked."""
+    return "/healthz" not in record.getMessage()
+
+
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
@@ -239,8 +246,7 @@ LOGGING = {
             "timestamp": True,
         }
     },
-    # A health check that answers 503 has said so to whoever asked.
-    "filters": {"not_health": {"()": CallbackFilter, "callback": lambda record: "/healthz" not in record.getMessage()}},
+    "filters": {"not_health": {"()": CallbackFilter, "callback": _is_not_about_health}},
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
     "root": {"handlers": ["stderr"], "level": env.str("TAPEWATCH_LOG_LEVEL", "WARNING").upper()},
     "loggers": {"django": {"handlers": []}, "django.request": {"level": "ERROR", "filters": ["not_health"]}},

@@ -72,7 +72,9 @@ def export(*arguments):
 
 def person(name, role, firm=None):
     participant = Participant.objects.get(code=firm) if firm else None
-    return people.add(None, NOW, username=name, role=role, participant=participant, email=f"{name}@example.org", password=PASSWORD)
+    return people.add(
+        None, NOW, username=name, role=role, participant=participant, email=f"{name}@example.org", password=PASSWORD
+    )
 
 
 def signed_in(user):

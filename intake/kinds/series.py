@@ -28,7 +28,8 @@ class Series(Kind):
         batch.space.view("fresh", f"FROM {repeats.settle(batch, 'rows', list(identity))}")
         batch.space.push(
             table,
-            f"SELECT {', '.join(identity)}, sequence, {batch.load.pk} AS load_id FROM fresh ORDER BY instrument_id, time",
+            f"SELECT {', '.join(identity)}, sequence, {batch.load.pk} AS load_id FROM fresh ORDER BY instrument_id, "
+            f"time",
         )
         batch.footprint.instruments = batch.record_arrival("fresh")
         if repeats.remove_superseded(batch, table):

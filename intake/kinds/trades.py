@@ -138,7 +138,8 @@ class Trades(Kind):
         if space.size(f"(SELECT {_KEY} FROM {rows} GROUP BY ALL HAVING count(*) > 1)"):
             space.make(
                 "once",
-                f"SELECT min(row_number) AS row_number, min(sequence) AS sequence, * EXCLUDE (row_number, sequence) FROM {rows} GROUP BY ALL",
+                f"SELECT min(row_number) AS row_number, min(sequence) AS sequence, * EXCLUDE (row_number, sequence) "
+                f"FROM {rows} GROUP BY ALL",
             )
             placed = f"(SELECT *, row_number() OVER (PARTITION BY {_KEY} ORDER BY row_number) AS place FROM once)"
             batch.refuse_where("place > 1", "trade_id", "is in an earlier line too, with other values", rows=placed)
@@ -151,15 +152,18 @@ class Trades(Kind):
             space.pull(
                 "known",
                 columns,
-                f"SELECT {', '.join(columns)} FROM market_trade JOIN named USING ({_KEY}) WHERE market_trade.trade_id <> ''",
+                f"SELECT {', '.join(columns)} FROM market_trade JOIN named USING ({_KEY}) "
+                f"WHERE market_trade.trade_id <> ''",
             )
         differing = " ".join(
-            f"WHEN n.{name} IS DISTINCT FROM known.{name} THEN '{name.removesuffix('_id') if name != 'match_id' else name}'"
+            f"WHEN n.{name} IS DISTINCT FROM known.{name} THEN "
+            f"'{name.removesuffix('_id') if name != 'match_id' else name}'"
             for name in _TERMS
         )
         batch.refuse_found(
             f"""SELECT row_number, 'trade_id', n.trade_id,
-                       'is stored already, with another ' || CASE {differing} END || '; a trade is never overwritten' AS cause
+                       'is stored already, with another ' || CASE {differing} END
+                           || '; a trade is never overwritten' AS cause
                 FROM {rows} n JOIN known USING ({_KEY}) WHERE cause IS NOT NULL"""
         )
         return f"(FROM {rows} ANTI JOIN known USING ({_KEY}))"

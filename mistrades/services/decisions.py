@@ -134,7 +134,8 @@ def _decide(ledger: Ledger, case: Case, claims: Sequence[Claim], figures: dict[i
             case,
             case.applicant_id,
             "accepted",
-            f"Your application for {listed(claims)} is accepted. The other side may now choose a price correction instead of cancellation.",
+            f"Your application for {listed(claims)} is accepted. "
+            f"The other side may now choose a price correction instead of cancellation.",
         )
         outcomes.grant_votes(ledger, case, claims, VotingRight.Kind.PRICE)
     else:

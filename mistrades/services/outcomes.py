@@ -71,7 +71,8 @@ def correct(ledger: Ledger, case: Case, claims: Sequence[Claim]) -> None:
             case,
             party,
             "price corrected",
-            f"The exchange has corrected the price of your {listed(own)} to {to(own)}, by a counter trade and a new trade.",
+            f"The exchange has corrected the price of your {listed(own)} to {to(own)}, "
+            f"by a counter trade and a new trade.",
         )
 
 

@@ -151,7 +151,10 @@ def record_told(actor: User, right: Right, now: datetime, *, told_at: datetime, 
         assert right.deadline
         right.enforce_after = max(right.deadline.enforced_after, now + right.deadline.grace)
         right.save()
-        text = f"Told {required(person, 'person')} at {when(told_at, right.zone)}. The time ends at {when(right.expires_at, right.zone)}."
+        text = (
+            f"Told {required(person, 'person')} at {when(told_at, right.zone)}. "
+            f"The time ends at {when(right.expires_at, right.zone)}."
+        )
         report(ledger, right, "right.told", text)
 
 

@@ -98,7 +98,10 @@ class Review(ActionPage):
 class CancelReviewed(AboutCase, ActionPage):
     permission = Can.DECIDE
     template_name = "mistrades/cancel_reviewed.html"
-    intro = "Counter trades are booked for all of them at once, and open applications on them are closed. This cannot be undone."
+    intro = (
+        "Counter trades are booked for all of them at once, and open applications on them are closed. "
+        "This cannot be undone."
+    )
     done = "The trades are cancelled."
 
     @cached_property

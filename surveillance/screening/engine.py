@@ -68,7 +68,8 @@ _REFERENCE = f"""
 """
 _MEASURED = f"""
     SELECT e.* EXCLUDE (supplied_age, trade_age, tier_set),
-           CASE WHEN t.share IS NOT NULL THEN greatest(abs(reference) * t.share, t.least) END::{WIDTH} AS mistrade_range,
+           CASE WHEN t.share IS NOT NULL
+                THEN greatest(abs(reference) * t.share, t.least) END::{WIDTH} AS mistrade_range,
            coalesce(greatest(high - reference, reference - low) > mistrade_range, false) AS disputed
     FROM ({_REFERENCE}) e
     LEFT JOIN tiers t ON t.tier_set = e.tier_set AND abs(reference) >= t.price_from AND abs(reference) < t.price_to

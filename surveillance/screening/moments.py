@@ -26,7 +26,8 @@ def with_latest(space: Workspace, points: str, *tables: str) -> str:
         if space.size(table):
             columns += [f"{table}.{name} AS {alias}" for name, alias in names.items()]
             joins.append(
-                f"ASOF LEFT JOIN {table} ON p.instrument_id = {table}.instrument_id AND p.time {comparison} {table}.time"
+                f"ASOF LEFT JOIN {table} ON p.instrument_id = {table}.instrument_id "
+                f"AND p.time {comparison} {table}.time"
             )
         else:
             columns += [f"NULL::{'TIMESTAMP' if name == 'time' else PRICE} AS {alias}" for name, alias in names.items()]

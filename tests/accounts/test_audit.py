@@ -28,16 +28,33 @@ def as_the_databases_owner():
 @pytest.mark.parametrize(
     "statement",
     [
-        *(f"DELETE FROM {table}" for table in ("accounts_auditentry", "accounts_auditlink", "mistrades_booking", "market_trade", "market_disposition", "mistrades_caseevent")),
+        *(
+            f"DELETE FROM {table}"
+            for table in (
+                "accounts_auditentry",
+                "accounts_auditlink",
+                "mistrades_booking",
+                "market_trade",
+                "market_disposition",
+                "mistrades_caseevent",
+            )
+        ),
         *(f"TRUNCATE {table} CASCADE" for table in ("accounts_auditentry", "mistrades_booking", "market_trade")),
-        *(f"UPDATE market_trade SET {change}" for change in ("price = 1", "quantity = 1", "buyer_id = NULL", "time = now()")),
+        *(
+            f"UPDATE market_trade SET {change}"
+            for change in ("price = 1", "quantity = 1", "buyer_id = NULL", "time = now()")
+        ),
         "UPDATE accounts_auditentry SET actor = 'x'",
         "UPDATE mistrades_booking SET price = 1",
         "UPDATE mistrades_claim SET figures = NULL",
     ],
 )
 def test_the_database_itself_refuses(statement):
-    with pytest.raises(DatabaseError, match=r"[Cc]annot|never deleted"), transaction.atomic(), connection.cursor() as cursor:
+    with (
+        pytest.raises(DatabaseError, match=r"[Cc]annot|never deleted"),
+        transaction.atomic(),
+        connection.cursor() as cursor,
+    ):
         cursor.execute(statement)
 
 
@@ -50,7 +67,11 @@ def test_an_intact_chain_prints_its_head():
     [
         ("UPDATE accounts_auditentry SET actor = 'x' WHERE action = 'case.applied'", "was altered"),
         ("DELETE FROM accounts_auditentry WHERE action = 'case.applied'", "was removed"),
-        ("WITH gone AS (DELETE FROM accounts_auditlink WHERE position = 3 RETURNING entry_id) DELETE FROM accounts_auditentry WHERE id IN (TABLE gone)", "Positions 3 to 3 were removed"),
+        (
+            "WITH gone AS (DELETE FROM accounts_auditlink WHERE position = 3 RETURNING entry_id) DELETE "
+            "FROM accounts_auditentry WHERE id IN (TABLE gone)",
+            "Positions 3 to 3 were removed",
+        ),
     ],
 )
 def test_verify_finds_an_altered_or_removed_entry(statement, finding):
@@ -63,7 +84,11 @@ def test_verify_finds_an_altered_or_removed_entry(statement, finding):
 def test_a_kept_head_shows_that_the_end_was_cut_off():
     kept = audit.verify()
     with as_the_databases_owner() as cursor:
-        cursor.execute("WITH gone AS (DELETE FROM accounts_auditlink WHERE position = %s RETURNING entry_id) DELETE FROM accounts_auditentry WHERE id IN (TABLE gone)", [kept.entries])
+        cursor.execute(
+            "WITH gone AS (DELETE FROM accounts_auditlink WHERE position = %s RETURNING entry_id) DELETE "
+            "FROM accounts_auditentry WHERE id IN (TABLE gone)",
+            [kept.entries],
+        )
     assert audit.verify().problems == []
     assert "cut short" in audit.verify(kept.head).problems[0]
 
@@ -74,4 +99,6 @@ def test_entries_have_who_when_before_and_after_and_auditors_search_and_export_t
     assert (entry.actor, entry.at, entry.before["role"], entry.after["role"]) == ("admin", NOW, "trader", "back_office")
     exported = body(signed_in(people.auditor).get("/audit/?q=back_office&export=csv")).decode()
     assert len(exported.splitlines()) == 2
-    assert {"load.done", "ranges.published", "case.confirmed", "trades.cancelled", "sign_in"} <= set(AuditEntry.objects.values_list("action", flat=True))
+    assert {"load.done", "ranges.published", "case.confirmed", "trades.cancelled", "sign_in"} <= set(
+        AuditEntry.objects.values_list("action", flat=True)
+    )

@@ -30,4 +30,6 @@ def test_a_mail_outage_loses_nothing_and_a_subject_stays_one_header(people, sett
             notices.send_due_mail(NOW + timedelta(seconds=seconds))
     finally:
         server.stop()
-    assert [(mail["To"], mail["Subject"], mail["Bcc"]) for mail in inbox] == [("bravo@example.org", "Tapewatch: Vote Bcc: x@example.org", None)]
+    assert [(mail["To"], mail["Subject"], mail["Bcc"]) for mail in inbox] == [
+        ("bravo@example.org", "Tapewatch: Vote Bcc: x@example.org", None)
+    ]

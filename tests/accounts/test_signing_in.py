@@ -33,7 +33,9 @@ def code(secret, steps=0):
 
 
 def test_an_invitation_works_once(people):
-    signed_in(people.security).post("/people/new/", {"username": "New", "role": "board_member", "email": "new@example.org"})
+    signed_in(people.security).post(
+        "/people/new/", {"username": "New", "role": "board_member", "email": "new@example.org"}
+    )
     client, link = signed_in(None), mailed_link()
     client.post(client.get(link).url, {"new_password1": NEW_PASSWORD, "new_password2": NEW_PASSWORD})
     assert "new · ALPHA" in client.get("/").text
@@ -42,7 +44,9 @@ def test_an_invitation_works_once(people):
 
 def test_a_password_is_reset_by_mail_without_saying_which_addresses_exist(people):
     client = signed_in(None)
-    answers = [client.post("/accounts/password/reset/", {"email": f"{name}@example.org"}).url for name in ("nobody", "alpha")]
+    answers = [
+        client.post("/accounts/password/reset/", {"email": f"{name}@example.org"}).url for name in ("nobody", "alpha")
+    ]
     assert (answers[0], Mail.objects.count()) == (answers[1], 1)
     client.post(client.get(mailed_link()).url, {"password1": NEW_PASSWORD, "password2": NEW_PASSWORD})
     sign_in(client, "alpha", NEW_PASSWORD)
@@ -62,7 +66,10 @@ def test_a_required_second_factor_is_set_up_first_and_asked_for_after(people, se
     settings.REQUIRE_TOTP = True
     client = signed_in(None)
     asked_again, _ = sign_in(client, "supervisor").redirect_chain[-1]
-    assert client.post(asked_again, {"password": PASSWORD}, follow=True).request["PATH_INFO"] == "/accounts/2fa/totp/activate/"
+    assert (
+        client.post(asked_again, {"password": PASSWORD}, follow=True).request["PATH_INFO"]
+        == "/accounts/2fa/totp/activate/"
+    )
     assert client.get("/api/v1/trades/").status_code == 302
     secret = client.session[totp.SECRET_SESSION_KEY]
     client.post("/accounts/2fa/totp/activate/", {"code": code(secret)})
@@ -89,7 +96,9 @@ def test_a_security_administrator_manages_its_own_firm_only(people):
     with pytest.raises(PermissionDenied):
         staffing.change(people.security, people.bravo, NOW, is_active=False)
     with pytest.raises(PermissionDenied):
-        staffing.add(people.security, NOW, username="x", role="trader", participant=Participant.objects.get(code="BRAVO"))
+        staffing.add(
+            people.security, NOW, username="x", role="trader", participant=Participant.objects.get(code="BRAVO")
+        )
     with pytest.raises(Refusal, match="exchange's own"):
         staffing.change(people.security, people.alpha, NOW, role="admin")
     client = signed_in(people.alpha)
@@ -97,11 +106,15 @@ def test_a_security_administrator_manages_its_own_firm_only(people):
     assert not is_in(client)
 
 
-@pytest.mark.parametrize(("scope", "statuses"), [("read", [200, 403, 403]), ("write", [200, 201, 400]), ("feed", [403, 403, 400])])
+@pytest.mark.parametrize(
+    ("scope", "statuses"), [("read", [200, 403, 403]), ("write", [200, 201, 400]), ("feed", [403, 403, 400])]
+)
 def test_a_token_is_hashed_scoped_and_revocable(people, scope, statuses):
     token, secret = tokens.issue(people.admin, NOW, user=people.admin, name="Test", scope=scope)
     client, headers = signed_in(None), {"Authorization": f"Bearer {secret}"}
-    posts = [client.post(f"/api/v1/{path}/", {}, "application/json", headers=headers) for path in ("fast-markets", "feed")]
+    posts = [
+        client.post(f"/api/v1/{path}/", {}, "application/json", headers=headers) for path in ("fast-markets", "feed")
+    ]
     assert [each.status_code for each in (client.get("/api/v1/trades/", headers=headers), *posts)] == statuses
     assert secret not in str([*Token.objects.values(), *AuditEntry.objects.values()])
     tokens.revoke(people.admin, token, NOW)

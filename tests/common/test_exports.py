@@ -12,7 +12,10 @@ SHEET = exports.Sheet("test", list("abcdefg"), [ROW])
 
 def test_csv_keeps_text_as_text_and_numbers_as_numbers():
     content = body(exports.download(SHEET, "csv"))
-    assert content.decode().splitlines() == ["\ufeffa,b,c,d,e,f,g", "'=1+1,'+49,'-x,'@SUM(A1),-2.5,2024051301000164,Käufer"]
+    assert content.decode().splitlines() == [
+        "\ufeffa,b,c,d,e,f,g",
+        "'=1+1,'+49,'-x,'@SUM(A1),-2.5,2024051301000164,Käufer",
+    ]
 
 
 def test_excel_gets_no_formula_and_loses_no_digit():

@@ -13,17 +13,24 @@ from common.forms import InstantField, NumberField
 BERLIN = ZoneInfo("Europe/Berlin")
 
 
-@pytest.mark.parametrize("text", ["12000.5", "12.000,5", "12'000.5", "12,000.50", "12 000,5", "12\xa0000,5", "1.20005E+4", " +12000,5 "])
+@pytest.mark.parametrize(
+    "text", ["12000.5", "12.000,5", "12'000.5", "12,000.50", "12 000,5", "12\xa0000,5", "1.20005E+4", " +12000,5 "]
+)
 def test_a_form_takes_a_number_in_any_clear_spelling(text):
     assert NumberField().clean(text) == Decimal("12000.5")
 
 
-@pytest.mark.parametrize(("text", "value"), [("0E-8", 0), ("10%", 10), ("−1,5", "-1.5"), ("0.125", "0.125"), ("1.234.567", 1234567), (".5", "0.5")])
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("0E-8", 0), ("10%", 10), ("−1,5", "-1.5"), ("0.125", "0.125"), ("1.234.567", 1234567), (".5", "0.5")],
+)
 def test_other_numbers(text, value):
     assert NumberField().clean(text) == Decimal(value)
 
 
-@pytest.mark.parametrize("text", ["1.000", "12,345", "1_000", "1.2.3", "12,34,5", "NaN", "inf", "1e999", "0.0000000001", "١٢", "-"])
+@pytest.mark.parametrize(
+    "text", ["1.000", "12,345", "1_000", "1.2.3", "12,34,5", "NaN", "inf", "1e999", "0.0000000001", "١٢", "-"]
+)
 def test_what_is_not_clearly_one_number_is_refused(text):
     with pytest.raises(ValidationError):
         NumberField().clean(text)
@@ -37,8 +44,20 @@ def test_what_a_form_shows_reads_back_the_same(value):
 @pytest.mark.parametrize(
     "text",
     [
-        *("17.04.2019 10:00:00", "17.4.19 10:00", "2019-04-17T10:00", "2019-04-17T08:00:00Z", "2019-04-17 10:00:00,000 +0200"),
-        *("17/04/2019 10:00", "4/17/2019 10:00 AM", "17-Apr-2019 10:00", "20190417-10:00:00", "2019-04-17 10:00:00 CEST"),
+        *(
+            "17.04.2019 10:00:00",
+            "17.4.19 10:00",
+            "2019-04-17T10:00",
+            "2019-04-17T08:00:00Z",
+            "2019-04-17 10:00:00,000 +0200",
+        ),
+        *(
+            "17/04/2019 10:00",
+            "4/17/2019 10:00 AM",
+            "17-Apr-2019 10:00",
+            "20190417-10:00:00",
+            "2019-04-17 10:00:00 CEST",
+        ),
         *("1555488000", "1555488000000", "1555488000000000999", "43572.4166666667", "43572,4166666667"),
     ],
 )
@@ -48,7 +67,13 @@ def test_a_form_takes_a_time_in_any_clear_spelling(text):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("03/04/2019 10:00", "month first"), ("27.10.2019 02:30", "happened twice"), ("31.03.2019 02:30", "went forward"), ("30.02.2019 10:00", "exists"), ("0001-01-01", "outside")],
+    [
+        ("03/04/2019 10:00", "month first"),
+        ("27.10.2019 02:30", "happened twice"),
+        ("31.03.2019 02:30", "went forward"),
+        ("30.02.2019 10:00", "exists"),
+        ("0001-01-01", "outside"),
+    ],
 )
 def test_what_is_not_clearly_one_time_is_refused_with_its_cause(text, cause):
     with pytest.raises(ValidationError, match=cause):

@@ -17,7 +17,10 @@ from tests.helpers import NOW, at, load, person
 
 CODES = [check.code for check in CHECKS]
 DAY = "2025-06-10"
-OFF_BOOK = "trade_id,instrument,participant,side,agreed_at,entered_at,confirmed_at\nB,SRUL-BLOCK,ALPHA,buy,2025-06-10 10:00,2025-06-10 10:05,{}"
+OFF_BOOK = (
+    "trade_id,instrument,participant,side,agreed_at,entered_at,confirmed_at\n"
+    "B,SRUL-BLOCK,ALPHA,buy,2025-06-10 10:00,2025-06-10 10:05,{}"
+)
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +83,11 @@ def test_a_check_starts_on_its_date(db, staff):
 
 
 def test_a_clearing_member_counts_from_its_first_instant(db, staff):
-    load("trades", "trade_id,time,instrument,price,quantity,buyer,seller\nC1,2025-06-10 09:59:59.999999,SRUL-CHAIN,100,1,FOXTROT,ECHO\nC2,2025-06-10 10:00,SRUL-BOC,100,1,FOXTROT,ECHO")
+    load(
+        "trades",
+        "trade_id,time,instrument,price,quantity,buyer,seller\n"
+        "C1,2025-06-10 09:59:59.999999,SRUL-CHAIN,100,1,FOXTROT,ECHO\nC2,2025-06-10 10:00,SRUL-BOC,100,1,FOXTROT,ECHO",
+    )
     load("participants", "participant,role,clearing_member,valid_from\nFOXTROT,non_clearing,CLEAR,2025-06-10 10:00")
     assert list(Alert.objects.filter(supported=True).values_list("subject", flat=True)) == ["C1"]
 
@@ -89,7 +96,11 @@ def test_an_order_from_an_earlier_day_is_in_the_book(db, staff):
     header = "time,participant,instrument,order_id,action,quantity,side,price,order_type"
     load("orders", f"{header}\n2025-06-10 10:00,ECHO,SRUL-BOC,B,add,5,buy,100,boc")
     assert raised() == []
-    load("orders", f"{header}\n2025-06-02 10:00,MAKER,SRUL-BOC,A,add,9,sell,100,limit\n2025-06-03 10:00,MAKER,SRUL-BOC,A,fill,2,,100,")
+    load(
+        "orders",
+        f"{header}\n2025-06-02 10:00,MAKER,SRUL-BOC,A,add,9,sell,100,limit\n"
+        f"2025-06-03 10:00,MAKER,SRUL-BOC,A,fill,2,,100,",
+    )
     assert raised() == ["boc_order"]
     replayed = replay(Instrument.objects.get(code="SRUL-BOC"), at("10:00", DAY))
     assert replayed["steps"][replayed["start"]]["sell"] == [["100", "7"]]
@@ -97,13 +108,24 @@ def test_an_order_from_an_earlier_day_is_in_the_book(db, staff):
 
 def test_a_recorded_break_off_excuses_an_auction_whose_price_was_out_of_range(db, staff):
     load("trades", "time,instrument,price,quantity,buyer,seller\n2025-06-10 17:00,SRUL-AUCTION,100,1,ECHO,BRAVO")
-    load("phases", "time,instrument,phase\n2025-06-10 17:30,SRUL-AUCTION,closing_auction\n2025-06-10 17:35,SRUL-AUCTION,closed")
-    load("orders", "time,participant,instrument,order_id,action,quantity,side,price\n2025-06-10 17:31,ECHO,SRUL-AUCTION,B,add,5,buy,150\n2025-06-10 17:31,BRAVO,SRUL-AUCTION,S,add,5,sell,150")
+    load(
+        "phases",
+        "time,instrument,phase\n2025-06-10 17:30,SRUL-AUCTION,closing_auction\n2025-06-10 17:35,SRUL-AUCTION,closed",
+    )
+    load(
+        "orders",
+        "time,participant,instrument,order_id,action,quantity,side,price\n"
+        "2025-06-10 17:31,ECHO,SRUL-AUCTION,B,add,5,buy,150\n2025-06-10 17:31,BRAVO,SRUL-AUCTION,S,add,5,sell,150",
+    )
     assert raised() == ["closing_auction"]
     instrument = Instrument.objects.get(code="SRUL-AUCTION")
-    services.record_break_off(staff["supervisor"], NOW, instrument=instrument, trading_date=date.fromisoformat(DAY), reason="Far off")
+    services.record_break_off(
+        staff["supervisor"], NOW, instrument=instrument, trading_date=date.fromisoformat(DAY), reason="Far off"
+    )
     assert raised() == []
-    assert [each["label"] for each in selectors.shaded_phases(instrument, Period(at("17:00", DAY), at("18:00", DAY)))] == ["Closing auction, broken off"]
+    assert [
+        each["label"] for each in selectors.shaded_phases(instrument, Period(at("17:00", DAY), at("18:00", DAY)))
+    ] == ["Closing auction, broken off"]
 
 
 def test_a_live_feed_that_goes_quiet_is_one_alert(db, staff):

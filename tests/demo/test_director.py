@@ -10,7 +10,11 @@ from mistrades.services import decisions
 from tests.helpers import at
 
 
-@pytest.mark.parametrize("start", [at("00:31", "2027-03-28"), at("12:31", "2027-07-03")], ids=["after one close, as the clocks change", "after the other"])
+@pytest.mark.parametrize(
+    "start",
+    [at("00:31", "2027-03-28"), at("12:31", "2027-07-03")],
+    ids=["after one close, as the clocks change", "after the other"],
+)
 def test_there_is_always_an_application_waiting_and_a_vote_running(db, monkeypatch, start):
     monkeypatch.setattr(director, "_log_days", lambda now: None)
     world.load(date(2030, 1, 1), start)

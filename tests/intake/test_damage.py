@@ -20,8 +20,12 @@ SAMPLES = {
     "mbo": MBO.encode(),
     "post-trade": (post_trade("1") + post_trade("1", mmtModificationInd="C")).encode(),
 }
-splices = st.sampled_from([b"", b"\0", b'"', b"'", b"\n", b"\r", b",", b"\x01", b"-", b"9" * 40, b"e999", b"{", b"\xff", b"\\u0000"]) | st.binary(max_size=4)
-edits = st.lists(st.tuples(st.floats(0, 1), st.sampled_from([0, 0, 1, 1, 2, 9, 10_000]), splices), min_size=1, max_size=3)
+splices = st.sampled_from(
+    [b"", b"\0", b'"', b"'", b"\n", b"\r", b",", b"\x01", b"-", b"9" * 40, b"e999", b"{", b"\xff", b"\\u0000"]
+) | st.binary(max_size=4)
+edits = st.lists(
+    st.tuples(st.floats(0, 1), st.sampled_from([0, 0, 1, 1, 2, 9, 10_000]), splices), min_size=1, max_size=3
+)
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -45,7 +49,9 @@ def test_only_clean_errors(db, monkeypatch, sample, edits, as_orders):
     as_orders &= sample in ("fix", "mbo")
     with rolled_back():
         try:
-            done = load("orders" if as_orders else "trades", content, constants={"participant": "ALPHA"} if as_orders else {})
+            done = load(
+                "orders" if as_orders else "trades", content, constants={"participant": "ALPHA"} if as_orders else {}
+            )
         except Refusal as refusal:
             message, stored = str(refusal), 0
         else:

@@ -17,7 +17,9 @@ from tests.helpers import EXAMPLES, NOW, apply, at, command, export, load, signe
 
 
 def tape(*minutes):
-    return "time,instrument,price,quantity\n" + "\n".join(f"2019-05-02T10:{minute:02}:00+02:00,FDAX-DEC,100,1" for minute in minutes)
+    return "time,instrument,price,quantity\n" + "\n".join(
+        f"2019-05-02T10:{minute:02}:00+02:00,FDAX-DEC,100,1" for minute in minutes
+    )
 
 
 def minutes():
@@ -61,7 +63,10 @@ def test_new_terms_leave_earlier_trades_as_they_were(people):
     load("participants", "participant,role,clearing_member,valid_from\nALPHA,non_clearing,ECHO,2019-04-11")
     assert (trade("T1").point_value, trade("T1").product.terms_at(at("00:00", "2019-04-11")).contract_value) == (250, 5)
     alpha = Participant.objects.get(code="ALPHA")
-    assert [alpha.chain_at(at("10:00", day)).clearing_member.code for day in ("2019-04-10", "2019-04-11")] == ["BANK1", "ECHO"]
+    assert [alpha.chain_at(at("10:00", day)).clearing_member.code for day in ("2019-04-10", "2019-04-11")] == [
+        "BANK1",
+        "ECHO",
+    ]
 
 
 def test_a_withdrawn_load_goes_on_the_record_and_can_come_back(people):
@@ -93,10 +98,18 @@ def test_every_kind_that_no_case_rests_on_can_be_withdrawn(people):
 def test_a_live_batch_is_screened_tells_the_loser_and_can_be_repeated(people, time_machine):
     time_machine.move_to(at("12:00:02", "2019-05-02"))
     secret = tokens.issue(None, NOW, user=people.feed, name="Feed", scope="feed")[1]
-    rows = [{"time": f"2019-05-02T10:00:0{n}Z", "instrument": "FDAX-DEC", "price": price, "quantity": 1, "seller": "ALPHA"} for n, price in enumerate([12000.5, 11000])]
+    rows = [
+        {"time": f"2019-05-02T10:00:0{n}Z", "instrument": "FDAX-DEC", "price": price, "quantity": 1, "seller": "ALPHA"}
+        for n, price in enumerate([12000.5, 11000])
+    ]
 
     def post(**batch):
-        return signed_in(None).post("/api/v1/feed/", {"kind": "trades", "rows": rows, **batch}, "application/json", headers={"Authorization": f"Bearer {secret}"})
+        return signed_in(None).post(
+            "/api/v1/feed/",
+            {"kind": "trades", "rows": rows, **batch},
+            "application/json",
+            headers={"Authorization": f"Bearer {secret}"},
+        )
 
     assert [post(batch_id=name).json()["added"] for name in "aab"] == [2, 0, 2]
     assert Notice.objects.filter(participant__code="ALPHA", subject__contains="out of range").count() == 1
@@ -106,7 +119,12 @@ def test_a_live_batch_is_screened_tells_the_loser_and_can_be_repeated(people, ti
 
 
 def test_the_watched_folder_sorts_files_into_done_and_failed(people, tmp_path):
-    for name, content in {"trades-1.csv": tape(1), "trades-2.csv": "time\nx", "trades-3.csv.part": tape(3), "trades-4.csv": tape(4)}.items():
+    for name, content in {
+        "trades-1.csv": tape(1),
+        "trades-2.csv": "time\nx",
+        "trades-3.csv.part": tape(3),
+        "trades-4.csv": tape(4),
+    }.items():
         (tmp_path / name).write_text(content)
         written_at = NOW if name == "trades-4.csv" else NOW - timedelta(seconds=5)
         os.utime(tmp_path / name, (written_at.timestamp(),) * 2)
@@ -121,12 +139,19 @@ def test_a_saved_mapping_is_used_for_the_next_file_with_those_columns(people):
 
     def upload(minute):
         content = tape(minute).replace("time,instrument,price,quantity", "a,b,c,d").encode()
-        return "/api/v1/loads/{id}/".format(**client.post("/api/v1/loads/", {"file": SimpleUploadedFile("x.csv", content)}).json())
+        return "/api/v1/loads/{id}/".format(
+            **client.post("/api/v1/loads/", {"file": SimpleUploadedFile("x.csv", content)}).json()
+        )
 
     first, second = upload(1), upload(2)
     assert client.post(f"{first}preview/", {}, "application/json").json()["kind"] is None
     mapping = dict(zip(["time", "instrument", "price", "quantity"], "abcd", strict=True))
-    assert client.post(f"{first}start/", {"kind": "trades", "mapping": mapping, "remember": True}, "application/json").status_code == 202
+    assert (
+        client.post(
+            f"{first}start/", {"kind": "trades", "mapping": mapping, "remember": True}, "application/json"
+        ).status_code
+        == 202
+    )
     assert client.post(f"{second}preview/", {}, "application/json").json()["mapping"] == mapping
 
 

@@ -17,16 +17,38 @@ def fix(fields, separator="\x01", version="FIX.4.4"):
 
 def report(exec_id, side, firm, more="150=F"):
     parties = f"453=2 448=TRADER7 447=D 452=12 448={firm} 447=D 452=1"
-    return f"35=8 49=XEUR 52=20190410-08:00:09 37=O{side} 17={exec_id} {more} 55=F1 54={side} 31=100.5 32=3 60=20190410-08:00:00.250 {parties}"
+    return (
+        f"35=8 49=XEUR 52=20190410-08:00:09 37=O{side} 17={exec_id} {more} 55=F1 54={side} 31=100.5 32=3 "
+        f"60=20190410-08:00:00.250 {parties}"
+    )
 
 
 def post_trade(trade_id, **more):
-    record = {"messageId": "posttrade", "instrumentIdentificationCode": "DE000TEST001", "contractDate": "2019-06-21", "mmtTradingMode": "2", "mmtModificationInd": "-", "quantity": 2.0, "price": 100.5, "tradingDateAndTime": "2019-04-10T08:00:00.000000999Z", "transactionIdentificationCode": trade_id, **more}
+    record = {
+        "messageId": "posttrade",
+        "instrumentIdentificationCode": "DE000TEST001",
+        "contractDate": "2019-06-21",
+        "mmtTradingMode": "2",
+        "mmtModificationInd": "-",
+        "quantity": 2.0,
+        "price": 100.5,
+        "tradingDateAndTime": "2019-04-10T08:00:00.000000999Z",
+        "transactionIdentificationCode": trade_id,
+        **more,
+    }
     return json.dumps({name: value for name, value in record.items() if value is not None}) + "\n"
 
 
-CAPTURE = "35=AE 49=XEUR 571=R1 487=0 1003=T9 828=1 55=F1 32=7 31=99 60=20190410-08:01:00 552=2 54=2 37=OS 453=1 448=BRAVO 452=1 54=1 37=OB 453=1 448=ALPHA 452=1"
-FIX_LOG = "".join(map(fix, ["35=A 49=XEUR", report("E1", 1, "ALPHA", "150=F 880=M1"), report("E2", 2, "BRAVO", "150=F 880=M1"), CAPTURE]))
+CAPTURE = (
+    "35=AE 49=XEUR 571=R1 487=0 1003=T9 828=1 55=F1 32=7 31=99 60=20190410-08:01:00 552=2 54=2 37=OS 453=1 "
+    "448=BRAVO 452=1 54=1 37=OB 453=1 448=ALPHA 452=1"
+)
+FIX_LOG = "".join(
+    map(
+        fix,
+        ["35=A 49=XEUR", report("E1", 1, "ALPHA", "150=F 880=M1"), report("E2", 2, "BRAVO", "150=F 880=M1"), CAPTURE],
+    )
+)
 MBO = """ts_recv,ts_event,rtype,action,side,price,size,order_id,flags,symbol
 1554883200000000000,1554700000000000000,160,A,B,100500000000,10,18446744073709551615,40,F1
 1554883201000000000,1554883201000000000,160,A,A,101000000000,5,2,128,F1
@@ -59,10 +81,23 @@ def test_fix_joins_the_two_sides_and_reads_party_groups(db, separator):
     ]
 
 
-@pytest.mark.parametrize(("version", "fill", "bust"), [("FIX.4.2", "20=0 150=2", "20=1 150=2 19=E1"), ("FIX.4.4", "150=F", "150=H 19=E1"), ("FIXT.1.1", "150=F", "150=H 19=E1")])
+@pytest.mark.parametrize(
+    ("version", "fill", "bust"),
+    [
+        ("FIX.4.2", "20=0 150=2", "20=1 150=2 19=E1"),
+        ("FIX.4.4", "150=F", "150=H 19=E1"),
+        ("FIXT.1.1", "150=F", "150=H 19=E1"),
+    ],
+)
 def test_fix_resends_add_nothing_and_a_bust_cancels_whichever_file_comes_first(db, version, fill, bust):
     load("trades", fix(report("E9", 1, "ALPHA", bust), version=version).encode())
-    load("trades", (fix(report("E1", 1, "ALPHA", fill), version=version) + fix(report("E1", 1, "ALPHA", f"43=Y {fill}"), version=version)).encode())
+    load(
+        "trades",
+        (
+            fix(report("E1", 1, "ALPHA", fill), version=version)
+            + fix(report("E1", 1, "ALPHA", f"43=Y {fill}"), version=version)
+        ).encode(),
+    )
     assert trades("trade_id", "disposition__status") == [("E1", "cancelled")]
 
 
@@ -85,7 +120,13 @@ def test_fix_says_when_it_is_cut_short_or_edited(db):
 
 
 def test_post_trade_records(db):
-    records = [post_trade("1"), post_trade("2", price=None), post_trade("3", mmtTradingMode="5"), post_trade("4", mmtTradingMode="K", contractDate="2019-09-20"), post_trade("1", mmtModificationInd="C")]
+    records = [
+        post_trade("1"),
+        post_trade("2", price=None),
+        post_trade("3", mmtTradingMode="5"),
+        post_trade("4", mmtTradingMode="K", contractDate="2019-09-20"),
+        post_trade("1", mmtModificationInd="C"),
+    ]
     assert "no price yet: 1" in load("", "".join(records)).notes[0]
     assert trades("trade_id", "instrument__code", "origin", "phase", "disposition__status") == [
         ("1", "F1", "book", "continuous", "cancelled"),
@@ -102,12 +143,19 @@ def test_an_unknown_isin_is_refused(db):
 
 def test_mbo_counts_neither_the_snapshot_nor_the_book_shrinking_nor_a_clear(db):
     load("orders", MBO, constants={"participant": "ALPHA"})
-    assert list(DayTotal.objects.values_list("ordered_volume", "traded_volume", "incomplete")) == [(5 + 6 + 8 + 5, 4, 0)]
+    assert list(DayTotal.objects.values_list("ordered_volume", "traded_volume", "incomplete")) == [
+        (5 + 6 + 8 + 5, 4, 0)
+    ]
     load("trades", MBO)
     assert trades("price", "quantity") == [(Decimal("100.5"), 4)]
 
 
 def test_mbp1_as_json(db):
     level = {"bid_px": "100500000000", "ask_px": "9223372036854775807"}
-    load("", json.dumps({"hd": {"ts_event": "1554883200000000000", "rtype": 1}, "action": "A", "levels": [level], "symbol": "F1"}))
+    load(
+        "",
+        json.dumps(
+            {"hd": {"ts_event": "1554883200000000000", "rtype": 1}, "action": "A", "levels": [level], "symbol": "F1"}
+        ),
+    )
     assert list(Quote.objects.values_list("time", "bid", "ask")) == [(at("10:00"), Decimal("100.5"), None)]

@@ -12,12 +12,23 @@ from otr.models import DayTotal
 from surveillance.models import Alert, RangeTable
 from tests.helpers import EXAMPLES, future, load, load_folder, real_file
 
-TAQ = {"constants": {"product": "TAQ"}, "mapping": {"time": "DT", "instrument": "SYMBOL", "price": "PRICE", "quantity": "SIZE"}}
+TAQ = {
+    "constants": {"product": "TAQ"},
+    "mapping": {"time": "DT", "instrument": "SYMBOL", "price": "PRICE", "quantity": "SIZE"},
+}
 NEPSE = {
     "constants": {"product": "NEPSE"},
     "timezone": "Asia/Kathmandu",
     "add_participants": True,
-    "mapping": {"trade_id": "contractId", "time": "tradeTime", "instrument": "stockSymbol", "price": "contractRate", "quantity": "contractQuantity", "buyer": "buyerMemberId", "seller": "sellerMemberId"},
+    "mapping": {
+        "trade_id": "contractId",
+        "time": "tradeTime",
+        "instrument": "stockSymbol",
+        "price": "contractRate",
+        "quantity": "contractQuantity",
+        "buyer": "buyerMemberId",
+        "seller": "sellerMemberId",
+    },
 }
 
 
@@ -43,7 +54,11 @@ def test_taq(db, way):
     load_as(way, "taq-trades.csv.gz", TAQ)
     assert Trade.objects.count() == 77_263
     flagged = Trade.objects.get(flagged=True)
-    assert (flagged.time.isoformat(), flagged.price, flagged.reference) == ("2018-01-03T16:36:25.560000+00:00", Decimal("158.99"), Decimal("156.0985"))
+    assert (flagged.time.isoformat(), flagged.price, flagged.reference) == (
+        "2018-01-03T16:36:25.560000+00:00",
+        Decimal("158.99"),
+        Decimal("156.0985"),
+    )
     assert Alert.objects.filter(supported=True).count() == 1
 
 
@@ -63,13 +78,22 @@ def test_taq_quotes(db):
 
 
 def test_deutsche_boerse(db):
-    load("products", "product,isin,type,currency,contract_value,tick,opens,closes\nFESX,DE0009652388,future,EUR,10,1,01:00,22:00\nFGBS,DE0009652669,future,EUR,1000,0.005,01:00,22:00")
+    load(
+        "products",
+        "product,isin,type,currency,contract_value,tick,opens,closes\nFESX,DE0009652388,future,EUR,10,1,01:00,22:00\nFGBS,DE0009652669,future,EUR,1000,0.005,01:00,22:00",
+    )
     done = load("trades", real_file("deutsche-boerse-posttrade.ndjson"))
     assert (done.added, Trade.objects.values("instrument").distinct().order_by().count()) == (5, 3)
     assert "no price yet: 1" in done.notes[0]
 
 
-@pytest.mark.parametrize(("name", "total", "volume"), [("databento-eurex-fceu-mbo.ndjson.gz", "ordered_volume", 288_210), ("databento-es-mbo.csv.gz", "traded_volume", 10_201)])
+@pytest.mark.parametrize(
+    ("name", "total", "volume"),
+    [
+        ("databento-eurex-fceu-mbo.ndjson.gz", "ordered_volume", 288_210),
+        ("databento-es-mbo.csv.gz", "traded_volume", 10_201),
+    ],
+)
 def test_databento_orders(db, name, total, volume):
     load("orders", real_file(name), constants={"product": "FUT", "participant": "ALPHA"})
     assert DayTotal.objects.aggregate(volume=Sum(total), gaps=Sum("incomplete")) == {"volume": volume, "gaps": 0}
@@ -90,4 +114,7 @@ def test_the_percentile_file_as_it_is(db):
 
 def test_a_fix_engines_acknowledgements_are_no_trades(db):
     load("trades", real_file("fix-4.1-demo.log"), constants={"product": "FUT"})
-    assert list(Trade.objects.order_by("time").values_list("instrument__code", "quantity")) == [("MSFT", 10_000), ("ORCL", 10_000)]
+    assert list(Trade.objects.order_by("time").values_list("instrument__code", "quantity")) == [
+        ("MSFT", 10_000),
+        ("ORCL", 10_000),
+    ]

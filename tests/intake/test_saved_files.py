@@ -57,16 +57,26 @@ def times(first, second):
     return CLEAN.replace("2019-04-17T10:00:00+02:00", first).replace("2019-04-17T10:00:01+02:00", second)
 
 
-EXCEL_ROWS = [[name, datetime.fromisoformat(time[:19]), code, float(price), int(size), *rest] for name, time, code, price, size, *rest in ROWS]
+EXCEL_ROWS = [
+    [name, datetime.fromisoformat(time[:19]), code, float(price), int(size), *rest]
+    for name, time, code, price, size, *rest in ROWS
+]
 FORMS = {
     "clean": CLEAN.encode(),
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
     **{f"delimiter {mark!r}": CLEAN.replace(",", mark).encode() for mark in (";", "\t", "|", ", ", " , ")},
-    **{f"line end {end!r}": CLEAN.replace("\n", end).encode() for end in ("\r\n", "\r", ",\n", "\n\n", "\n,,,,,,,\n", "\n  \n")},
+    **{
+        f"line end {end!r}": CLEAN.replace("\n", end).encode()
+        for end in ("\r\n", "\r", ",\n", "\n\n", "\n,,,,,,,\n", "\n  \n")
+    },
     "sep line": b"sep=;\r\n" + CLEAN.replace(",", ";").encode(),
     "title": f"Trades of 17 April, all products\n\nExported by: the back office\n{CLEAN}".encode(),
     "quoted": "\n".join(",".join(f'"{cell}"' for cell in row) for row in [HEADER, *ROWS]).encode(),
-    "headers and codes": CLEAN.replace("trade_id,time,instrument,price,quantity", " Trade ID ,TIMESTAMP,Symbol,Px,QTY").replace("F1", " f1 ").replace("opening_auction", "Opening Auction").replace("BRAVO", "bravo").encode(),
+    "headers and codes": CLEAN.replace("trade_id,time,instrument,price,quantity", " Trade ID ,TIMESTAMP,Symbol,Px,QTY")
+    .replace("F1", " f1 ")
+    .replace("opening_auction", "Opening Auction")
+    .replace("BRAVO", "bravo")
+    .encode(),
     "German": GERMAN.encode("cp1252"),
     "Swiss": CLEAN.replace("12000.5", "12'000.5").replace(",1000,", ",1'000,").encode(),
     "thousands": CLEAN.replace("12000.5", '"12,000.50"').replace(",1000,", ',"1,000",').encode(),
@@ -77,7 +87,9 @@ FORMS = {
     "date beside time": times("17.04.2019,10:00:00", "17.04.2019,10:00:01").replace("time,", "Datum,Uhrzeit,").encode(),
     "gzip": gzip.compress(GERMAN.encode("utf-16")),
     "zip": zipped(**{"trades.csv": CLEAN, "__MACOSX/._trades.csv": "x"}),
-    "JSON Lines": "\n".join(json.dumps(dict(zip(HEADER, row, strict=True))) for row in ROWS).replace('"12000.5"', "12000.5").encode(),
+    "JSON Lines": "\n".join(json.dumps(dict(zip(HEADER, row, strict=True))) for row in ROWS)
+    .replace('"12000.5"', "12000.5")
+    .encode(),
     "JSON array": json.dumps([dict(zip(HEADER, row, strict=True)) for row in ROWS], indent=1).encode(),
     "xlsx": workbook(["Trades"], [], HEADER, *EXCEL_ROWS),
 }
@@ -118,7 +130,14 @@ def test_a_large_clean_file_never_passes_through_pythons_reader(db, monkeypatch)
     assert load("trades", f"{','.join(HEADER)}\n{rows}".encode()).added == 8000
 
 
-@pytest.mark.parametrize("content", ["product,valid_from,percent\nFUT,1.1.2020,10%", workbook(["product", "valid_from", "percent"], ["FUT", "2020-01-01", 0.1], percent=["C2"])], ids=["csv", "xlsx"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "product,valid_from,percent\nFUT,1.1.2020,10%",
+        workbook(["product", "valid_from", "percent"], ["FUT", "2020-01-01", 0.1], percent=["C2"]),
+    ],
+    ids=["csv", "xlsx"],
+)
 def test_ten_percent_is_ten_percent(db, content):
     load("ranges", content)
     assert RangeTier.objects.latest("pk").percent == 10
@@ -141,7 +160,11 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(db, row, cause, opti
     assert getattr(Trade.objects.get(), column) == value
 
 
-@pytest.mark.parametrize("content", [CLEAN.replace("T1", "2.02E+15"), workbook(HEADER, [2024051301000164.0, *EXCEL_ROWS[0][1:]])], ids=["csv", "xlsx"])
+@pytest.mark.parametrize(
+    "content",
+    [CLEAN.replace("T1", "2.02E+15"), workbook(HEADER, [2024051301000164.0, *EXCEL_ROWS[0][1:]])],
+    ids=["csv", "xlsx"],
+)
 def test_an_id_that_excel_rounded_is_refused(db, content):
     with pytest.raises(Refusal, match=r"line 2, column trade_id: .*Excel.*formatted as text"):
         load("trades", content)
@@ -152,7 +175,13 @@ def test_problems_name_line_column_and_value_and_nothing_is_stored():
     bad = "".join(f"X{n},2019-04-17T10:00:00Z,F1,abc,1,NEW,,\n" for n in range(30))
     with pytest.raises(Refusal) as refusal:
         load("trades", f'A title\n{CLEAN}\n"T\n3",yesterday,NOPE,1,0,,,\n{bad}'.encode(), add_participants=True)
-    for expected in ("Problems: 33", "line 6, column time: “yesterday”", "line 6, column instrument: “NOPE”", "line 6, column quantity: “0” must be above zero", "line 8, column price: “abc” is not a number"):
+    for expected in (
+        "Problems: 33",
+        "line 6, column time: “yesterday”",
+        "line 6, column instrument: “NOPE”",
+        "line 6, column quantity: “0” must be above zero",
+        "line 8, column price: “abc” is not a number",
+    ):
         assert expected in str(refusal.value)
     assert not Trade.objects.exists()
     assert not Participant.objects.filter(code="NEW").exists()
@@ -193,6 +222,12 @@ def test_a_file_over_the_size_limit_is_refused_unread(db, monkeypatch):
 
 def test_odd_trades_are_loaded_with_a_warning_and_keep_every_digit(db):
     load("products", "product,type,currency,contract_value,tick,opens,closes\nDAY,future,EUR,1,0.5,08:00,22:00")
-    done = load("trades", "time,instrument,price,quantity,remark\n2019-04-17T03:00:00.123456789+02:00,NEW,100.123456789,1,x", constants={"product": "DAY"})
-    assert [word for word in ("off the tick", "outside trading hours", "ignored: remark") if word not in str(done.notes)] == []
+    done = load(
+        "trades",
+        "time,instrument,price,quantity,remark\n2019-04-17T03:00:00.123456789+02:00,NEW,100.123456789,1,x",
+        constants={"product": "DAY"},
+    )
+    assert [
+        word for word in ("off the tick", "outside trading hours", "ignored: remark") if word not in str(done.notes)
+    ] == []
     assert (Trade.objects.get().price, Trade.objects.get().time.microsecond) == (Decimal("100.123456789"), 123456)

@@ -1,8 +1,8 @@
-from django.core.management import call_command
 import json
 from decimal import Decimal
 
 import pytest
+from django.core.management import call_command
 from django.core.management.base import CommandError
 
 from surveillance import services as surveillance
@@ -25,24 +25,37 @@ def test_the_worked_examples(people, case):
 
 
 def test_a_batch_answers_each_line_even_a_bad_one(people, tmp_path, capsys):
-    (tmp_path / "in.jsonl").write_text("\n".join([json.dumps(CASES[0]), "{", json.dumps({**CASES[0], "trades": ["NOPE"]})]))
+    (tmp_path / "in.jsonl").write_text(
+        "\n".join([json.dumps(CASES[0]), "{", json.dumps({**CASES[0], "trades": ["NOPE"]})])
+    )
     with pytest.raises(CommandError, match=r"line 2: This is not JSON.*\n.*line 3: No trade “NOPE”"):
         call_command("assess", "--batch", tmp_path / "in.jsonl")
-    assert [next(iter(json.loads(line))) for line in capsys.readouterr().out.splitlines()] == ["trades", "error", "error"]
+    assert [next(iter(json.loads(line))) for line in capsys.readouterr().out.splitlines()] == [
+        "trades",
+        "error",
+        "error",
+    ]
 
 
 def test_a_trade_named_twice_counts_once(people):
-    assert [(each["reason"], each["order_loss_eur"]) for each in assess("T1", "T1")] == [("below_minimum_damage", "15000.00")]
+    assert [(each["reason"], each["order_loss_eur"]) for each in assess("T1", "T1")] == [
+        ("below_minimum_damage", "15000.00")
+    ]
 
 
 def test_an_id_means_the_latest_such_trade_before_the_receipt(people):
-    load("trades", "trade_id,time,instrument,price,quantity,seller\nT1,2019-04-12T10:00:00+02:00,FDAX-JUN,11000,1,ALPHA")
+    load(
+        "trades", "trade_id,time,instrument,price,quantity,seller\nT1,2019-04-12T10:00:00+02:00,FDAX-JUN,11000,1,ALPHA"
+    )
     assert assess("T1", received="2019-04-10 10:05")[0]["outcome"] == "cancel"
     assert assess("T1", received="12.04.2019 10:05")[0]["reason"] == "no_reference"
 
 
 def test_a_gain_in_the_same_order_counts_against_the_loss(people):
-    load("trades", "trade_id,time,instrument,price,quantity,buyer,seller,sell_order\nG,2019-04-10T10:00:00+02:00,FDAX-JUN,12040,3,BRAVO,ALPHA,A4")
+    load(
+        "trades",
+        "trade_id,time,instrument,price,quantity,buyer,seller,sell_order\nG,2019-04-10T10:00:00+02:00,FDAX-JUN,12040,3,BRAVO,ALPHA,A4",
+    )
     assert assess("T4", "G")[0]["order_loss_eur"] == "24500.00"
 
 

@@ -48,7 +48,9 @@ def stage(case):
 
 
 def told(firm):
-    return [notice.subject.partition(": ")[2] for notice in Notice.objects.filter(participant__code=firm).order_by("pk")]
+    return [
+        notice.subject.partition(": ")[2] for notice in Notice.objects.filter(participant__code=firm).order_by("pk")
+    ]
 
 
 def test_a_cancellation_is_booked_along_both_clearing_chains(people):
@@ -95,7 +97,14 @@ def test_no_vote_brings_a_reminder_then_after_the_grace_one_cancellation(people,
 
 def test_staff_can_key_in_a_timely_vote_during_the_grace(people, vote):
     with pytest.raises(Refusal, match="Only a registered trader"):
-        rights.vote(people.supervisor, vote, at("11:06:50"), choice="correct", received_at=at("11:05"), **PHONED | {"person_role": "admin"})
+        rights.vote(
+            people.supervisor,
+            vote,
+            at("11:06:50"),
+            choice="correct",
+            received_at=at("11:05"),
+            **PHONED | {"person_role": "admin"},
+        )
     rights.vote(people.supervisor, vote, at("11:06:50"), choice="correct", received_at=at("11:05"), **PHONED)
     assert trade("T4").status == "corrected"
 
@@ -135,7 +144,11 @@ def test_for_a_firm_with_no_portal_user_the_time_runs_from_when_it_was_told(peop
 
 
 def test_one_application_with_several_outcomes_and_voters(people):
-    load("trades", "trade_id,time,instrument,price,quantity,buyer,seller,sell_order\nE,2019-04-10 10:00,FDAX-JUN,11900,1,ECHO,ALPHA,SWEEP")
+    load(
+        "trades",
+        "trade_id,time,instrument,price,quantity,buyer,seller,sell_order\n"
+        "E,2019-04-10 10:00,FDAX-JUN,11900,1,ECHO,ALPHA,SWEEP",
+    )
     case = apply(people.alpha, "T6 T7 T8 E T18", "11:00")
     decisions.confirm(people.supervisor, case, at("11:01"))
     assert [state for state, _ in outcomes(case)] == ["rejected", "voting", "voting", "voting", "pending"]
@@ -150,7 +163,15 @@ def test_a_determination_reassesses_open_cases_and_leaves_decided_ones(people):
     decided, waiting = apply(people.alpha, "T1", "10:05"), apply(people.alpha, "T3", "10:05")
     decisions.confirm(people.supervisor, decided, at("10:06"))
     seen = CaseFile(waiting).fingerprint
-    surveillance.determine_reference(people.supervisor, NOW, instrument=trade("T1").instrument, starts_at=at("10:00"), ends_at=at("10:01"), price=D(11920), reason="The market had moved")
+    surveillance.determine_reference(
+        people.supervisor,
+        NOW,
+        instrument=trade("T1").instrument,
+        starts_at=at("10:00"),
+        ends_at=at("10:01"),
+        price=D(11920),
+        reason="The market had moved",
+    )
     assert outcomes(waiting) == [("pending", "within_range")]
     assert CaseFile(decided).lines[0].figures.reference == "12000"
     with pytest.raises(Conflict, match="has changed"):
@@ -196,7 +217,11 @@ def test_the_right_to_apply_lapses_after_the_notice(people, clock, reason):
 def test_a_departure_needs_a_reason_and_with_the_setting_a_second_person(people):
     case = apply(people.alpha, "T2 T12", "10:05")
     within, off_book = case.claims.values_list("pk", flat=True)
-    for claim, outcome, reason in ((within, "cancel", ""), (within, "vote", "Why not"), (off_book, "cancel", "Why not")):
+    for claim, outcome, reason in (
+        (within, "cancel", ""),
+        (within, "vote", "Why not"),
+        (off_book, "cancel", "Why not"),
+    ):
         with pytest.raises(Refusal):
             decisions.depart(people.supervisor, case, NOW, claims=[claim], outcome=outcome, reason=reason)
     surveillance.change_settings(people.admin, {"second_person": True}, NOW, NOW)
@@ -213,12 +238,17 @@ class TestExOfficio:
     def test_a_cut_off_includes_its_price_and_never_an_off_book_trade(self, people):
         trades = self.selection(at_or_below=D(11900)).trades()
         assert list(map(str, trades)) == ["T3", "T4", "T8"]
-        assert [(str(each.participant), each.gain) for each in ex_officio.exposures(trades)] == [("ALPHA", -65_000), ("BRAVO", 65_000)]
+        assert [(str(each.participant), each.gain) for each in ex_officio.exposures(trades)] == [
+            ("ALPHA", -65_000),
+            ("BRAVO", 65_000),
+        ]
         assert len(self.selection().trades()) == 8
 
     def test_cancelling_closes_the_open_applications_and_their_votes(self, people, vote):
         waiting = apply(people.alpha, "T3", "11:01")
-        review = ex_officio.review(people.supervisor, self.selection(at_or_below=D(11900)), at("11:02"), reason="Disorder")
+        review = ex_officio.review(
+            people.supervisor, self.selection(at_or_below=D(11900)), at("11:02"), reason="Disorder"
+        )
         assert signed_in(people.bravo).get(f"/api/v1/trades/{trade('T8').pk}/").json()["status"] == "under_review"
         ex_officio.cancel(people.supervisor, review, at("11:03"))
         deadlines.sweep(at("12:00"))
@@ -226,7 +256,9 @@ class TestExOfficio:
         assert (VotingRight.objects.get().status, Booking.objects.count()) == ("void", 9)
 
     def test_a_trade_that_is_settled_during_the_review_is_not_booked_again(self, people, vote):
-        review = ex_officio.review(people.supervisor, self.selection(at_or_below=D(11900)), at("11:02"), reason="Disorder")
+        review = ex_officio.review(
+            people.supervisor, self.selection(at_or_below=D(11900)), at("11:02"), reason="Disorder"
+        )
         rights.vote(people.bravo, vote, at("11:03"), choice="correct")
         ex_officio.cancel(people.supervisor, review, at("11:04"))
         assert [state for state, _ in outcomes(review)] == ["cancelled", "settled_elsewhere", "cancelled"]
@@ -272,4 +304,8 @@ class TestSpecialOutright:
 
     def test_with_no_vote_the_legs_stay(self, people, second_vote):
         deadlines.sweep(at("15:00"))
-        assert (trade("LEG").status, trade("OTHER").status, stage(second_vote.case)) == ("cancelled", "standing", "closed")
+        assert (trade("LEG").status, trade("OTHER").status, stage(second_vote.case)) == (
+            "cancelled",
+            "standing",
+            "closed",
+        )

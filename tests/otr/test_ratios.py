@@ -34,7 +34,9 @@ def _example(admin, db):
 
 
 def ratio(firm, month, product="FDAX"):
-    return Ratio.objects.get(participant__code=firm, report__product__code=product, report__month=f"{month}-01", report__is_current=True)
+    return Ratio.objects.get(
+        participant__code=firm, report__product__code=product, report__month=f"{month}-01", report__is_current=True
+    )
 
 
 def every_day(month, last, size=100):
@@ -46,7 +48,10 @@ def test_the_worked_example():
         expected = list(csv.DictReader(file))
 
     def figures(row):
-        return [*(row[name] for name in ("participant", "product", "breach")), *(round(D(row[name]), 4) for name in ("ordered_volume", "traded_volume", "limit", "ratio"))]
+        return [
+            *(row[name] for name in ("participant", "product", "breach")),
+            *(round(D(row[name]), 4) for name in ("ordered_volume", "traded_volume", "limit", "ratio")),
+        ]
 
     assert list(map(figures, export("otr", "--month", "2016-06"))) == list(map(figures, expected))
     assert sorted(Alert.objects.filter(code="otr").values_list("participant__code", flat=True)) == ["DELTA", "MAKER"]
@@ -56,13 +61,28 @@ def test_the_worked_example():
 def test_the_days_say_which_floor_applied_and_why():
     found = ratio("MAKER", "2016-06")
     rows = selectors.day_rows(found.participant, found.report.product, found.report.month, NOW)
-    assert [(row.floor_kind, row.floor) for row in rows[:3]] == [("market_maker", 13_500), ("ordinary", 1000), ("ordinary", 1000)]
+    assert [(row.floor_kind, row.floor) for row in rows[:3]] == [
+        ("market_maker", 13_500),
+        ("ordinary", 1000),
+        ("ordinary", 1000),
+    ]
     assert "not above 0.2" in rows[1].why
     assert (rows[-1].limit_so_far, rows[7].gaps) == (34_500, "No order log")
 
 
 events = st.lists(
-    st.tuples(st.sampled_from([1, 1, 2, 86_400]), st.sampled_from(["ALPHA", "BRAVO"]), st.sampled_from(["FDAX-SEP", "FDAX-SEP", "FDAX-DEC"]), st.sampled_from("AAB"), st.sampled_from(Action), st.integers(1, 40), st.booleans(), st.sampled_from([None] * 5 + [30]), st.sampled_from([Cause.PARTICIPANT] * 3 + list(Cause)), st.integers(0, 2)),
+    st.tuples(
+        st.sampled_from([1, 1, 2, 86_400]),
+        st.sampled_from(["ALPHA", "BRAVO"]),
+        st.sampled_from(["FDAX-SEP", "FDAX-SEP", "FDAX-DEC"]),
+        st.sampled_from("AAB"),
+        st.sampled_from(Action),
+        st.integers(1, 40),
+        st.booleans(),
+        st.sampled_from([None] * 5 + [30]),
+        st.sampled_from([Cause.PARTICIPANT] * 3 + list(Cause)),
+        st.integers(0, 2),
+    ),
     min_size=8,
     max_size=30,
 )
@@ -80,18 +100,26 @@ def test_the_bulk_count_equals_a_plain_one_under_any_split_into_files(events, fi
         event, order = OrderEvent(when, firm, name, action, size, open_before, cause), (firm, instrument, name)
         expected[firm, when.date()] += otr.tally(event, resting.get(order))
         resting[order] = event.open_after(resting.get(order))
-        files[file].append(f"{when.isoformat()},{firm},{instrument},{name},{action},{size or ''},{open_before or ''},{cause}")
+        files[file].append(
+            f"{when.isoformat()},{firm},{instrument},{name},{action},{size or ''},{open_before or ''},{cause}"
+        )
     with rolled_back():
         for file in (file for file in (*file_order, file_order[0]) if files[file]):
             load("orders", "\n".join([f"{HEADER},open_before,reason", *files[file]]))
         counted = defaultdict(otr.Tally)
         for row in DayTotal.objects.filter(trading_date__year=2019):
-            counted[row.participant.code, row.trading_date] += otr.Tally(row.ordered_volume, row.traded_volume, row.orders, row.trades, row.incomplete)
+            counted[row.participant.code, row.trading_date] += otr.Tally(
+                row.ordered_volume, row.traded_volume, row.orders, row.trades, row.incomplete
+            )
     assert counted == {key: tally for key, tally in expected.items() if tally != otr.Tally()}
 
 
 def test_events_with_one_timestamp_keep_their_order_even_across_two_files():
-    first = ["2019-07-01 09:00,ALPHA,FDAX-SEP,X,add,1", "2019-07-01 10:00,ALPHA,FDAX-SEP,A,add,10", "2019-07-01 10:00,ALPHA,FDAX-SEP,A,fill,4"]
+    first = [
+        "2019-07-01 09:00,ALPHA,FDAX-SEP,X,add,1",
+        "2019-07-01 10:00,ALPHA,FDAX-SEP,A,add,10",
+        "2019-07-01 10:00,ALPHA,FDAX-SEP,A,fill,4",
+    ]
     second = ["2019-07-01 10:00,ALPHA,FDAX-SEP,A,delete,", "2019-07-01 11:00,ALPHA,FDAX-SEP,Y,add,1"]
     for rows in (second, first):
         load("orders", "\n".join([HEADER, *rows]))
@@ -99,7 +127,10 @@ def test_events_with_one_timestamp_keep_their_order_even_across_two_files():
 
 
 def test_a_month_with_easter_and_a_change_of_clocks():
-    load("orders", f"{HEADER}\n2016-02-29T23:00:00Z,ALPHA,FDAX-SEP,A,add,1\n2016-03-31T21:59:59Z,ALPHA,FDAX-SEP,B,add,20\n2016-03-31T22:00:00Z,ALPHA,FDAX-SEP,C,add,300")
+    load(
+        "orders",
+        f"{HEADER}\n2016-02-29T23:00:00Z,ALPHA,FDAX-SEP,A,add,1\n2016-03-31T21:59:59Z,ALPHA,FDAX-SEP,B,add,20\n2016-03-31T22:00:00Z,ALPHA,FDAX-SEP,C,add,300",
+    )
     march = ratio("ALPHA", "2016-03")
     assert (march.ordered_volume, march.limit) == (21, 21 * 1000)
     assert not {date(2016, 3, 25), date(2016, 3, 28)} & set(march.report.days_without_log)
@@ -117,7 +148,9 @@ def test_a_month_warns_then_closes_after_downtime_and_late_data_makes_a_new_vers
         services.catch_up(now, wait=True)
         assert ratio("ECHO", "2019-08").report.version == version
     late = load("orders", f"{HEADER}\n2019-08-05 10:00,ECHO,FDAX-SEP,L,add,30000")
-    assert list(Ratio.objects.filter(report__month="2019-08-01").order_by("pk").values_list("report__version", "status")) == [(1, "incomplete"), (2, "breach")]
+    assert list(
+        Ratio.objects.filter(report__month="2019-08-01").order_by("pk").values_list("report__version", "status")
+    ) == [(1, "incomplete"), (2, "breach")]
     intake.withdraw(None, late, NOW, reason="Another exchange's file")
     assert (ratio("ECHO", "2019-08").report.version, Alert.objects.get(subject="FDAX 2019-08").supported) == (3, False)
 
@@ -139,7 +172,13 @@ def test_only_a_month_with_no_gap_is_adequate(kind, content, status):
 def test_a_product_with_no_parameters_says_so():
     load("orders", f"{HEADER}\n2019-07-01 10:00,ALPHA,NEW,A,add,5", constants={"product": "FEU3"})
     [row] = export("otr", "--month", "2019-07")
-    assert [row[name] for name in ("ordered_volume", "limit", "ratio", "breach", "status")] == ["5", "", "", "", "no_parameters"]
+    assert [row[name] for name in ("ordered_volume", "limit", "ratio", "breach", "status")] == [
+        "5",
+        "",
+        "",
+        "",
+        "no_parameters",
+    ]
 
 
 def test_a_grown_log_must_say_what_it_is_and_then_counts_once():
@@ -152,9 +191,18 @@ def test_a_grown_log_must_say_what_it_is_and_then_counts_once():
 
 
 def test_a_what_if_shows_what_backdating_then_does(admin):
-    proposal = {"product": Product.objects.get(code="FDAX"), "valid_from": at("00:00", "2016-06-01"), "non_mm_floor": D(999), **PARAMETERS}
+    proposal = {
+        "product": Product.objects.get(code="FDAX"),
+        "valid_from": at("00:00", "2016-06-01"),
+        "non_mm_floor": D(999),
+        **PARAMETERS,
+    }
     changes = services.what_if(MonthlyParameters, NOW, **proposal)
-    assert {(each.participant.code, each.breach_before, each.breach_after) for each in changes} == {("BRAVO", False, True), ("DELTA", True, True), ("MAKER", True, True)}
+    assert {(each.participant.code, each.breach_before, each.breach_after) for each in changes} == {
+        ("BRAVO", False, True),
+        ("DELTA", True, True),
+        ("MAKER", True, True),
+    }
     assert (MonthlyParameters.objects.count(), ratio("BRAVO", "2016-06").breach) == (2, False)
     versions = Report.objects.filter(month="2016-06-01", product__code="FDAX")
     before = versions.count()
@@ -163,15 +211,25 @@ def test_a_what_if_shows_what_backdating_then_does(admin):
 
 
 def test_quoting_is_worked_out_from_the_log_once_obligations_are_known():
-    quotes = [f"2019-07-01 {time},MAKER,FDAX-SEP,{side},{action},{side},{price},quote" for time, action in (("08:00", "add,50"), ("15:00", "delete,")) for side, price in (("buy", 100), ("sell", 101))]
+    quotes = [
+        f"2019-07-01 {time},MAKER,FDAX-SEP,{side},{action},{side},{price},quote"
+        for time, action in (("08:00", "add,50"), ("15:00", "delete,"))
+        for side, price in (("buy", 100), ("sell", 101))
+    ]
     load("orders", "\n".join([f"{HEADER},side,price,order_type", *quotes]))
     load("mm-obligations", "product,valid_from,max_spread,min_size\nFDAX,2019-01-01,2,10")
     assert ratio("MAKER", "2019-07").limit == 22 * 1000 + 300 * D("0.5") * 50
 
 
 def test_the_daily_regime_runs_beside_the_monthly_one():
-    load("otr-daily-parameters", "product,valid_from,volume_limit,count_limit,minimum_volume,minimum_trades\nFDAX,2016-06-02,21,10,1000,1")
-    assert list(DailyRatio.objects.filter(trading_date="2016-06-02").values_list("volume_ratio", "status")) == [(21, "adequate")] * 2
+    load(
+        "otr-daily-parameters",
+        "product,valid_from,volume_limit,count_limit,minimum_volume,minimum_trades\nFDAX,2016-06-02,21,10,1000,1",
+    )
+    assert (
+        list(DailyRatio.objects.filter(trading_date="2016-06-02").values_list("volume_ratio", "status"))
+        == [(21, "adequate")] * 2
+    )
     load("orders", f"{HEADER}\n2016-06-02 12:00,BRAVO,FDAX-SEP,MORE,add,1")
     assert Alert.objects.get(subject="FDAX 2016-06-02").participant.code == "BRAVO"
 
@@ -179,5 +237,10 @@ def test_the_daily_regime_runs_beside_the_monthly_one():
 def test_a_firm_sees_its_own_ratios_alone():
     client = signed_in(person("alpha", "trader", "ALPHA"))
     assert {row["participant"] for row in client.get("/api/v1/otr/ratios/").json()["results"]} == {"ALPHA"}
-    assert client.get("/api/v1/otr/ratios/heat-map/?month=2016-06").json()["participants"] == [[ratio("ALPHA", "2016-06").participant_id, "ALPHA"]]
-    assert [client.get(ratio(firm, "2016-06").get_absolute_url()).status_code for firm in ("ALPHA", "MAKER")] == [200, 404]
+    assert client.get("/api/v1/otr/ratios/heat-map/?month=2016-06").json()["participants"] == [
+        [ratio("ALPHA", "2016-06").participant_id, "ALPHA"]
+    ]
+    assert [client.get(ratio(firm, "2016-06").get_absolute_url()).status_code for firm in ("ALPHA", "MAKER")] == [
+        200,
+        404,
+    ]

@@ -13,11 +13,20 @@ from rulebook.terms import PutCall
 prices = st.decimals(1, 30_000, places=2)
 
 
-@given(st.sampled_from(PutCall), prices, prices, st.decimals(0, 2, places=3), st.decimals("-0.02", "0.1", places=4), st.integers(0, 2000))
+@given(
+    st.sampled_from(PutCall),
+    prices,
+    prices,
+    st.decimals(0, 2, places=3),
+    st.decimals("-0.02", "0.1", places=4),
+    st.integers(0, 2000),
+)
 def test_it_agrees_with_quantlib(right, future, strike, volatility, rate, days):
     years = days / 365
     kind = QuantLib.Option.Call if right is PutCall.CALL else QuantLib.Option.Put
-    expected = QuantLib.blackFormula(kind, float(strike), float(future), float(volatility) * sqrt(years), exp(-float(rate) * years))
+    expected = QuantLib.blackFormula(
+        kind, float(strike), float(future), float(volatility) * sqrt(years), exp(-float(rate) * years)
+    )
     price = black76(right, future=future, strike=strike, volatility=volatility, rate=rate, time_left=timedelta(days))
     assert float(price) == pytest.approx(expected, abs=1e-6)
 

@@ -1,3 +1,4 @@
+import itertools
 from collections import Counter
 
 from hypothesis import given
@@ -8,7 +9,9 @@ from rulebook.bookings import Chain, Deal, Link
 from rulebook.terms import Side
 
 HOUSE = "clearing house"
-chains = st.builds(Chain, st.sampled_from("ABC")) | st.builds(Chain, st.sampled_from("DEF"), st.just(False), st.sampled_from("AB"))
+chains = st.builds(Chain, st.sampled_from("ABC")) | st.builds(
+    Chain, st.sampled_from("DEF"), st.just(False), st.sampled_from("AB")
+)
 prices = st.decimals(-1000, 20_000, places=4)
 deals = st.builds(Deal, chains, chains, prices, st.integers(1, 10_000))
 
@@ -18,7 +21,7 @@ def as_traded(deal):
     ledger = Counter()
     for side, chain in ((Side.BUY, deal.buyer), (Side.SELL, deal.seller)):
         path = [chain.participant, HOUSE] if chain.clears_itself else [chain.participant, chain.clearing_member, HOUSE]
-        for party, against in zip(path, path[1:], strict=False):
+        for party, against in itertools.pairwise(path):
             enter(ledger, party, against, side, deal.price, deal.quantity)
     return ledger
 
@@ -44,7 +47,9 @@ def test_a_cancelled_trade_nets_to_zero_for_every_party(deal):
 
 @given(deals, prices)
 def test_a_corrected_trade_nets_to_the_corrected_price(deal, price):
-    assert after(deal, bookings.correction(deal, price)) == as_traded(Deal(deal.buyer, deal.seller, price, deal.quantity))
+    assert after(deal, bookings.correction(deal, price)) == as_traded(
+        Deal(deal.buyer, deal.seller, price, deal.quantity)
+    )
 
 
 @given(deals, chains)

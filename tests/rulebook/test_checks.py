@@ -10,7 +10,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rulebook.book import Book, Order
-from rulebook.checks import auction, clearing, improve, off_book, order_types, positions, protection, rfq, strategy_trades, volatility
+from rulebook.checks import (
+    auction,
+    clearing,
+    improve,
+    off_book,
+    order_types,
+    positions,
+    protection,
+    rfq,
+    strategy_trades,
+    volatility,
+)
 from rulebook.checks.improve import AllocationTerms, Interest, Method, Parties, Request
 from rulebook.checks.off_book import Party
 from rulebook.checks.positions import Movement, Position
@@ -31,7 +42,9 @@ def t(seconds):
 
 
 def add(seconds, name, side, size, price=None, **more):
-    return OrderEvent(t(seconds), more.pop("firm", "X"), name, Action.ADD, size, side=side, price=price and D(price), **more)
+    return OrderEvent(
+        t(seconds), more.pop("firm", "X"), name, Action.ADD, size, side=side, price=price and D(price), **more
+    )
 
 
 def then(seconds, name, action, size=None, **more):
@@ -49,9 +62,22 @@ def kinds(findings):
 class TestVolatilityInterruption:
     corridor = volatility.Corridor(timedelta(seconds=10), D(5))
 
-    @pytest.mark.parametrize(("seconds", "price", "found"), [(5, "105", []), (5, "105.01", ["missed"]), (5, "97", []), (5, "96.99", ["missed"]), (10, "106", ["missed"]), (10 + INSTANT, "106", [])])
+    @pytest.mark.parametrize(
+        ("seconds", "price", "found"),
+        [
+            (5, "105", []),
+            (5, "105.01", ["missed"]),
+            (5, "97", []),
+            (5, "96.99", ["missed"]),
+            (10, "106", ["missed"]),
+            (10 + INSTANT, "106", []),
+        ],
+    )
     def test_the_corridor_hangs_from_the_frames_high_and_stands_on_its_low(self, seconds, price, found):
-        assert kinds(volatility.check_prices([traded(0, 100), traded(1, 102), traded(seconds, price)], [], self.corridor)) == found
+        assert (
+            kinds(volatility.check_prices([traded(0, 100), traded(1, 102), traded(seconds, price)], [], self.corridor))
+            == found
+        )
 
     @pytest.mark.parametrize(("price", "found"), [(105, ["needless"]), (106, [])])
     def test_an_interruption_needs_a_price_outside(self, price, found):
@@ -63,16 +89,26 @@ class TestVolatilityInterruption:
         assert kinds(volatility.check_prices(trades, [StateChange(t(1), State.INTERRUPTION)], self.corridor)) == []
         assert kinds(volatility.check_prices(trades, [], self.corridor)) == ["missed"]
 
-    @pytest.mark.parametrize(("resumed", "found"), [(State.VOLATILITY_AUCTION, []), (State.CLOSING_AUCTION, []), (State.CONTINUOUS, ["resumed"])])
+    @pytest.mark.parametrize(
+        ("resumed", "found"),
+        [(State.VOLATILITY_AUCTION, []), (State.CLOSING_AUCTION, []), (State.CONTINUOUS, ["resumed"])],
+    )
     def test_trading_resumes_with_an_auction(self, resumed, found):
-        assert kinds(volatility.check_course([], [StateChange(t(0), State.INTERRUPTION), StateChange(t(9), resumed)], [])) == found
+        assert (
+            kinds(volatility.check_course([], [StateChange(t(0), State.INTERRUPTION), StateChange(t(9), resumed)], []))
+            == found
+        )
 
     @pytest.mark.parametrize(("seconds", "found"), [(9 - INSTANT, ["traded"]), (9, [])])
     def test_nothing_trades_during_it(self, seconds, found):
         assert kinds(volatility.check_course([traded(seconds, 100)], [], [Period(t(0), t(9))])) == found
 
     def test_quotes_and_non_persistent_orders_go_and_the_rest_stay(self):
-        book = [add(0, "quote", BUY, 1, 99, type=OrderType.QUOTE), add(0, "lean", BUY, 1, 98, persistent=False), add(0, "kept", BUY, 1, 97, persistent=True)]
+        book = [
+            add(0, "quote", BUY, 1, 99, type=OrderType.QUOTE),
+            add(0, "lean", BUY, 1, 98, persistent=False),
+            add(0, "kept", BUY, 1, 97, persistent=True),
+        ]
         gone = [then(5, name, Action.DELETE, cause=Cause.EXCHANGE) for name in ("quote", "lean", "kept")]
         assert kinds(volatility.check_orders(book + gone[:2], Period(t(5)))) == []
         assert kinds(volatility.check_orders(book + gone[2:], Period(t(5)))) == ["kept", "kept", "deleted"]
@@ -80,7 +116,11 @@ class TestVolatilityInterruption:
 
 class TestClosingAuction:
     def price(self, bids, asks, reference=100):
-        orders = [Order("X", f"{side}{price}", side, size, t(0), price and D(price)) for side, levels in ((BUY, bids), (SELL, asks)) for price, size in levels.items()]
+        orders = [
+            Order("X", f"{side}{price}", side, size, t(0), price and D(price))
+            for side, levels in ((BUY, bids), (SELL, asks))
+            for price, size in levels.items()
+        ]
         return [level.price for level in auction.possible_prices(auction.curves(orders, D(reference)), D(reference))]
 
     def test_most_contracts_then_least_surplus(self):
@@ -98,12 +138,26 @@ class TestClosingAuction:
 
     @pytest.mark.parametrize(
         ("trades", "width", "broken_off", "found"),
-        [([(105, 10)], 5, False, []), ([(104, 10)], 5, False, ["price"]), ([(105, 9)], 5, False, ["price"]), ([], 5, False, ["price"]), ([], 5, True, ["price"]), ([], "4.99", True, [])],
+        [
+            ([(105, 10)], 5, False, []),
+            ([(104, 10)], 5, False, ["price"]),
+            ([(105, 9)], 5, False, ["price"]),
+            ([], 5, False, ["price"]),
+            ([], 5, True, ["price"]),
+            ([], "4.99", True, []),
+        ],
     )
     def test_the_record_is_held_against_it(self, trades, width, broken_off, found):
         events = [add(0, "b", BUY, 10, 105), add(0, "s", SELL, 10, 105)]
         executions = [traded(9, *terms) for terms in trades]
-        assert kinds(auction.check_price(events, executions, t(9), reference=D(100), mistrade_range=D(width), broken_off=broken_off)) == found
+        assert (
+            kinds(
+                auction.check_price(
+                    events, executions, t(9), reference=D(100), mistrade_range=D(width), broken_off=broken_off
+                )
+            )
+            == found
+        )
 
     def test_closing_only_orders_leave(self):
         order = add(0, "only", BUY, 5, 90, closing_only=True)
@@ -111,17 +165,30 @@ class TestClosingAuction:
         assert kinds(auction.check_leftovers([order, then(9, "only", Action.DELETE)], t(9))) == []
 
 
-REQUEST = Request("R", t(10), BUY, Interest("A", "E", D(100), 100, "a", "CLIENT"), Interest("B", "BASIC", D(100), 100, "b", "B"), True, D(1))
+REQUEST = Request(
+    "R",
+    t(10),
+    BUY,
+    Interest("A", "E", D(100), 100, "a", "CLIENT"),
+    Interest("B", "BASIC", D(100), 100, "b", "B"),
+    True,
+    D(1),
+)
 TERMS = AllocationTerms(timedelta(seconds=1), D(50), D(40), Method.TIME)
 
 
 class TestImproveEntry:
     def entry(self, request=REQUEST, book=(), **terms):
-        found = improve.check_entry(request, Book(book), **{"admitted": True, "min_volume": 100, "parties": Parties.TWO, **terms})
+        found = improve.check_entry(
+            request, Book(book), **{"admitted": True, "min_volume": 100, "parties": Parties.TWO, **terms}
+        )
         return " ".join(finding.expected for finding in found)
 
     def test_clean_at_the_boundaries(self):
-        assert self.entry(book=[add(0, "bid", BUY, 1, "99.99"), add(0, "colleague", SELL, 1, 105, firm="A", trader="z")]) == ""
+        assert (
+            self.entry(book=[add(0, "bid", BUY, 1, "99.99"), add(0, "colleague", SELL, 1, 105, firm="A", trader="z")])
+            == ""
+        )
 
     @pytest.mark.parametrize(
         ("change", "word"),
@@ -156,22 +223,41 @@ class TestImproveAllocation:
     def test_at_one_price_early_orders_go_first_each_group_by_the_method(self):
         offers = ("early", 50, "100", 0), ("late", 900, "100", 11)
         assert self.allocate(*offers) == {("100", "early"): 50, ("100", "BASIC"): 50}
-        assert self.allocate(*offers, terms=replace(TERMS, method=Method.PRO_RATA)) == {("100", "BASIC"): 67, ("100", "early"): 33}
+        assert self.allocate(*offers, terms=replace(TERMS, method=Method.PRO_RATA)) == {
+            ("100", "BASIC"): 67,
+            ("100", "early"): 33,
+        }
 
-    @pytest.mark.parametrize(("seconds", "size", "found"), [(11, 100, []), (11 - INSTANT, 100, ["early"]), (11, 99, ["allocation"])])
+    @pytest.mark.parametrize(
+        ("seconds", "size", "found"), [(11, 100, []), (11 - INSTANT, 100, ["early"]), (11, 99, ["allocation"])]
+    )
     def test_the_record_is_held_against_it(self, seconds, size, found):
         recorded = improve.Allocation({(D(100), "B", "BASIC"): size})
         assert kinds(improve.check_allocation(REQUEST, [], recorded, t(seconds), TERMS)) == found
 
     @given(
-        st.lists(st.tuples(st.sampled_from(Side), st.integers(1, 300), st.integers(0, 20), st.none() | st.integers(96, 104)), max_size=12),
+        st.lists(
+            st.tuples(st.sampled_from(Side), st.integers(1, 300), st.integers(0, 20), st.none() | st.integers(96, 104)),
+            max_size=12,
+        ),
         st.sampled_from(Side),
         st.none() | st.integers(0, 4),
-        st.builds(AllocationTerms, st.just(timedelta(0)), st.decimals(0, 100, places=1), st.decimals(0, 100, places=1), st.sampled_from(Method)),
+        st.builds(
+            AllocationTerms,
+            st.just(timedelta(0)),
+            st.decimals(0, 100, places=1),
+            st.decimals(0, 100, places=1),
+            st.sampled_from(Method),
+        ),
     )
     def test_allocations_add_up_to_the_ensured_volume(self, book, side, deviation, terms):
-        orders = {str(n): Order("X", str(n), own, size, t(seconds), price and D(price)) for n, (own, size, seconds, price) in enumerate(book)}
-        allocation = improve.allocate(replace(REQUEST, ensured_side=side, deviation=deviation), list(orders.values()), terms)
+        orders = {
+            str(n): Order("X", str(n), own, size, t(seconds), price and D(price))
+            for n, (own, size, seconds, price) in enumerate(book)
+        }
+        allocation = improve.allocate(
+            replace(REQUEST, ensured_side=side, deviation=deviation), list(orders.values()), terms
+        )
         assert allocation.total() == 100
         for (price, _, name), size in allocation.items():
             assert side.sign * (price - 100) <= 0
@@ -182,14 +268,22 @@ class TestLiquidityProtection:
     offer = add(0, "offer", SELL, 5, 100, received_at=t(0))
 
     def found(self, *events, changes=()):
-        return [finding.summary.split(" reached")[0] for finding in protection.check([self.offer, *events], changes, timedelta(seconds=2))]
+        return [
+            finding.summary.split(" reached")[0]
+            for finding in protection.check([self.offer, *events], changes, timedelta(seconds=2))
+        ]
 
-    @pytest.mark.parametrize(("price", "seconds", "found"), [(100, 7, []), (100, 7 - INSTANT, ["An executable order"]), ("99.5", 5, [])])
+    @pytest.mark.parametrize(
+        ("price", "seconds", "found"), [(100, 7, []), (100, 7 - INSTANT, ["An executable order"]), ("99.5", 5, [])]
+    )
     def test_an_executable_order_waits(self, price, seconds, found):
         assert self.found(add(seconds, "bid", BUY, 1, price, received_at=t(5))) == found
 
     def test_so_does_one_that_a_change_makes_executable(self):
-        events = add(1, "bid", BUY, 1, 99, received_at=t(1)), then(5, "bid", Action.MODIFY, 1, price=D(100), received_at=t(5))
+        events = (
+            add(1, "bid", BUY, 1, 99, received_at=t(1)),
+            then(5, "bid", Action.MODIFY, 1, price=D(100), received_at=t(5)),
+        )
         assert self.found(*events) == ["An executable order"]
 
     def test_an_executable_quote_never_arrives_except_in_an_auction(self):
@@ -197,9 +291,20 @@ class TestLiquidityProtection:
         assert self.found(quote) == ["An executable quote"]
         assert self.found(quote, changes=[StateChange(t(0), State.OPENING_AUCTION)]) == []
 
-    @pytest.mark.parametrize(("cause", "seconds", "count"), [(Cause.PARTICIPANT, 8, 0), (Cause.PARTICIPANT, 7.5, 1), (Cause.MASS_CANCEL, 7, 0), (Cause.MASS_CANCEL, 6.5, 1)])
+    @pytest.mark.parametrize(
+        ("cause", "seconds", "count"),
+        [
+            (Cause.PARTICIPANT, 8, 0),
+            (Cause.PARTICIPANT, 7.5, 1),
+            (Cause.MASS_CANCEL, 7, 0),
+            (Cause.MASS_CANCEL, 6.5, 1),
+        ],
+    )
     def test_cancelling_it_meanwhile(self, cause, seconds, count):
-        events = add(7, "bid", BUY, 1, 100, received_at=t(5)), then(seconds, "bid", Action.DELETE, cause=cause, received_at=t(6))
+        events = (
+            add(7, "bid", BUY, 1, 100, received_at=t(5)),
+            then(seconds, "bid", Action.DELETE, cause=cause, received_at=t(6)),
+        )
         assert len(self.found(*sorted(events, key=lambda event: event.at))) == count
 
 
@@ -210,7 +315,14 @@ def stop(seconds, name, side, price, order_type=OrderType.STOP_MARKET, limit=Non
 class TestStopOrder:
     @pytest.mark.parametrize(
         ("side", "price", "fired", "found"),
-        [(BUY, 102, True, []), (BUY, 102, False, ["missed"]), (BUY, "101.99", True, ["early"]), (BUY, "101.99", False, []), (SELL, 102, True, []), (SELL, "102.01", True, ["early"])],
+        [
+            (BUY, 102, True, []),
+            (BUY, 102, False, ["missed"]),
+            (BUY, "101.99", True, ["early"]),
+            (BUY, "101.99", False, []),
+            (SELL, 102, True, []),
+            (SELL, "102.01", True, ["early"]),
+        ],
     )
     def test_it_triggers_at_its_price(self, side, price, fired, found):
         events = [stop(0, "s", side, 102), *[then(5, "s", Action.TRIGGER)] * fired]
@@ -231,24 +343,41 @@ class TestStopOrder:
 class TestOcoOrder:
     order = stop(0, "o", BUY, 102, OrderType.OCO, limit=95)
 
-    @pytest.mark.parametrize(("size", "price", "found"), [(3, 102, []), (2, 102, ["converted"]), (3, "101.99", ["early"])])
+    @pytest.mark.parametrize(
+        ("size", "price", "found"), [(3, 102, []), (2, 102, ["converted"]), (3, "101.99", ["early"])]
+    )
     def test_all_its_rest_becomes_a_market_order(self, size, price, found):
-        events = [self.order, then(1, "o", Action.FILL, 2, price=D(95)), then(5, "o", Action.TRIGGER, size, type=OrderType.MARKET)]
+        events = [
+            self.order,
+            then(1, "o", Action.FILL, 2, price=D(95)),
+            then(5, "o", Action.TRIGGER, size, type=OrderType.MARKET),
+        ]
         assert kinds(order_types.check_ocos(events, [traded(5, price)])) == found
 
     def test_until_then_it_is_a_limit_order_and_stays_oco(self):
-        assert kinds(order_types.check_ocos([self.order, then(1, "o", Action.FILL, 2, price=D("95.01"))], [])) == ["limit"]
+        assert kinds(order_types.check_ocos([self.order, then(1, "o", Action.FILL, 2, price=D("95.01"))], [])) == [
+            "limit"
+        ]
         restated = then(1, "o", Action.MODIFY, 3, type=OrderType.LIMIT, cause=Cause.EXCHANGE)
         assert kinds(order_types.check_ocos([self.order, restated], [])) == ["rest"]
 
 
 @pytest.mark.parametrize(
     ("price", "answer", "found"),
-    [(100, Action.DELETE, []), (100, Action.FILL, ["kept"]), (100, None, ["kept"]), ("99.99", None, []), ("99.99", Action.DELETE, ["deleted"])],
+    [
+        (100, Action.DELETE, []),
+        (100, Action.FILL, ["kept"]),
+        (100, None, ["kept"]),
+        ("99.99", None, []),
+        ("99.99", Action.DELETE, ["deleted"]),
+    ],
 )
 def test_boc_order(price, answer, found):
     events = [add(0, "offer", SELL, 5, 100), add(1, "b", BUY, 5, price, type=OrderType.BOC)]
-    assert kinds(order_types.check_bocs(events + ([then(1, "b", answer, 5, cause=Cause.EXCHANGE)] if answer else []))) == found
+    assert (
+        kinds(order_types.check_bocs(events + ([then(1, "b", answer, 5, cause=Cause.EXCHANGE)] if answer else [])))
+        == found
+    )
 
 
 class TestStrategyTrade:
@@ -262,31 +391,53 @@ class TestStrategyTrade:
 
     @pytest.mark.parametrize(("side", "found"), [(BUY, []), (SELL, ["shape"])])
     def test_the_legs_fit_the_kind(self, side, found):
-        legs = tuple(Leg(str(month), own, 1, "F", ProductType.FUTURE, date(2019, month, 1)) for month, own in ((6, BUY), (9, side)))
+        legs = tuple(
+            Leg(str(month), own, 1, "F", ProductType.FUTURE, date(2019, month, 1))
+            for month, own in ((6, BUY), (9, side))
+        )
         assert kinds(strategy_trades.check_shape(Strategy(InstrumentKind.FUTURES_STRIP, legs), traded(0, 1))) == found
 
 
 class TestOffBook:
-    @pytest.mark.parametrize(("seconds", "agent", "found"), [(900, "A", []), (900 + INSTANT, "A", ["late"]), (1, "AGENT", []), (1, "STRANGER", ["agent"])])
+    @pytest.mark.parametrize(
+        ("seconds", "agent", "found"),
+        [(900, "A", []), (900 + INSTANT, "A", ["late"]), (1, "AGENT", []), (1, "STRANGER", ["agent"])],
+    )
     def test_entry(self, seconds, agent, found):
-        assert kinds(off_book.check_entry("T", [Party("A", t(0), t(seconds), agent)], lambda name, _: name == "AGENT")) == found
+        assert (
+            kinds(off_book.check_entry("T", [Party("A", t(0), t(seconds), agent)], lambda name, _: name == "AGENT"))
+            == found
+        )
 
     @pytest.mark.parametrize(
         ("seconds", "by", "now", "count"),
-        [(900, "B", 9999, 0), (900 + INSTANT, "B", 9999, 1), (5, "A", 9999, 1), (None, None, 900, 0), (None, None, 900 + INSTANT, 1)],
+        [
+            (900, "B", 9999, 0),
+            (900 + INSTANT, "B", 9999, 1),
+            (5, "A", 9999, 1),
+            (None, None, 900, 0),
+            (None, None, 900 + INSTANT, 1),
+        ],
     )
     def test_each_party_confirms(self, seconds, by, now, count):
         parties = [Party("A", t(0), t(0), "A", t(1), "A"), Party("B", t(0), t(0), "A", seconds and t(seconds), by)]
-        assert [finding.participant for finding in off_book.check_confirmation("T", parties, Origin.OFF_BOOK, t(now))] == ["B"] * count
+        assert [
+            finding.participant for finding in off_book.check_confirmation("T", parties, Origin.OFF_BOOK, t(now))
+        ] == ["B"] * count
 
     def test_it_sets_no_exchange_price(self):
-        assert kinds(off_book.check_confirmation("T", [Party("A", t(0), t(0), "A", t(1), "A")], Origin.BOOK, t(9))) == ["price"]
+        assert kinds(off_book.check_confirmation("T", [Party("A", t(0), t(0), "A", t(1), "A")], Origin.BOOK, t(9))) == [
+            "price"
+        ]
 
 
 class TestSelectiveRfq:
     def found(self, procedure, *steps, closes=time(20), unconfirmed=()):
         messages = [Message(t(0), "A", Step.REQUEST, "M", procedure)]
-        messages += [Message(t(n * 60), firm, Step(step), "M", trade_id="T" if step == "forward" else None) for n, (firm, step) in enumerate(map(str.split, steps), 1)]
+        messages += [
+            Message(t(n * 60), firm, Step(step), "M", trade_id="T" if step == "forward" else None)
+            for n, (firm, step) in enumerate(map(str.split, steps), 1)
+        ]
         return kinds(rfq.check("R", messages, Hours(time(8), closes, ZoneInfo("Europe/Berlin")), unconfirmed, t(9999)))
 
     def test_both_procedures_run_clean(self):
@@ -316,7 +467,12 @@ class TestSelectiveRfq:
 
 @pytest.mark.parametrize(
     ("role", "member", "found"),
-    [("clearing", None, []), ("non_clearing", "clearing", []), ("non_clearing", None, ["chain"]), ("non_clearing", "non_clearing", ["chain"])],
+    [
+        ("clearing", None, []),
+        ("non_clearing", "clearing", []),
+        ("non_clearing", None, ["chain"]),
+        ("non_clearing", "non_clearing", ["chain"]),
+    ],
 )
 def test_clearing_chain(role, member, found):
     assert kinds(clearing.check(traded(0, 1), "A", ClearingRole(role), member and ("M", ClearingRole(member)))) == found
@@ -327,14 +483,24 @@ class TestPosition:
         moves = [Movement(SELL, 4)]
         assert positions.position_after(Position(10), moves, Account.AGENT) == Position(10, 4)
         assert positions.position_after(Position(10), moves, Account.MARKET_MAKER) == Position(6)
-        assert positions.position_after(Position(10), [Movement(SELL, 11, Effect.CLOSE)], Account.PROPRIETARY) == Position(0, 1)
+        assert positions.position_after(
+            Position(10), [Movement(SELL, 11, Effect.CLOSE)], Account.PROPRIETARY
+        ) == Position(0, 1)
 
     @pytest.mark.parametrize(
         ("account", "reported", "expected", "ended", "count"),
-        [("P", (5, 1), (5, 1), False, 0), ("P", (5, 2), (5, 1), False, 1), ("M", (5, 1), None, False, 1), ("M", (4, 0), None, False, 0), ("P", (1, 0), (1, 0), True, 1)],
+        [
+            ("P", (5, 1), (5, 1), False, 0),
+            ("P", (5, 2), (5, 1), False, 1),
+            ("M", (5, 1), None, False, 1),
+            ("M", (4, 0), None, False, 0),
+            ("P", (1, 0), (1, 0), True, 1),
+        ],
     )
     def test_the_report_is_held_against_it(self, account, reported, expected, ended, count):
-        found = positions.check_position(t(0), "A", Account(account), Position(*reported), expected and Position(*expected), ended=ended)
+        found = positions.check_position(
+            t(0), "A", Account(account), Position(*reported), expected and Position(*expected), ended=ended
+        )
         assert len(list(found)) == count
 
     def test_positions_end_after_settlement(self):
@@ -342,4 +508,7 @@ class TestPosition:
 
     @pytest.mark.parametrize(("target", "found"), [(("A", "P"), []), (("B", "P"), ["transfer"])])
     def test_nothing_leaves_an_m_account_for_another_firm(self, target, found):
-        assert kinds(positions.check_transfer("T", t(0), ("A", Account.MARKET_MAKER), (target[0], Account(target[1])))) == found
+        assert (
+            kinds(positions.check_transfer("T", t(0), ("A", Account.MARKET_MAKER), (target[0], Account(target[1]))))
+            == found
+        )

@@ -23,7 +23,10 @@ def month(through=DAYS[-1], rules=RULES):
     return Month(DAYS, dict.fromkeys(DAYS, rules), through)
 
 
-@pytest.mark.parametrize(("performance", "quality", "floor"), [("0.2", "0.5", 100), ("0.21", "0.4", 315), ("0.21", "0.39", 105), ("0.5", "0", 250)])
+@pytest.mark.parametrize(
+    ("performance", "quality", "floor"),
+    [("0.2", "0.5", 100), ("0.21", "0.4", 315), ("0.21", "0.39", 105), ("0.5", "0", 250)],
+)
 def test_the_market_makers_floor_needs_more_than_the_grace_share(performance, quality, floor):
     assert RULES.floor(Quoting(D(performance), D(quality), D(50)), 10).amount == floor
 
@@ -40,7 +43,10 @@ def test_the_projection_says_what_is_left_and_what_would_cure():
     assert (standing.volume_left, standing.cure_contracts) == (200, 60)
 
 
-@given(st.dictionaries(st.sampled_from(DAYS), st.builds(Tally, st.integers(0, 9999), st.integers(0, 99)), min_size=1), st.sets(st.sampled_from(DAYS)))
+@given(
+    st.dictionaries(st.sampled_from(DAYS), st.builds(Tally, st.integers(0, 9999), st.integers(0, 99)), min_size=1),
+    st.sets(st.sampled_from(DAYS)),
+)
 def test_the_month_is_the_sum_of_its_days_and_the_cure_is_just_enough(tallies, quoted_days):
     quoted = dict.fromkeys(quoted_days, Quoting(D("0.9"), D("0.5"), D(7)))
     standing = month().standing(tallies, quoted)
@@ -56,7 +62,14 @@ def test_without_parameters_there_is_no_verdict():
 
 @pytest.mark.parametrize(
     ("counted", "performance", "breach"),
-    [(Tally(1100, 0, 60), None, False), (Tally(1101, 0, 1), None, True), (Tally(1, 0, 61), None, True), (Tally(2200, 200, 1), None, False), (Tally(1101), "0.8", False), (Tally(1101), "0.79", True)],
+    [
+        (Tally(1100, 0, 60), None, False),
+        (Tally(1101, 0, 1), None, True),
+        (Tally(1, 0, 61), None, True),
+        (Tally(2200, 200, 1), None, False),
+        (Tally(1101), "0.8", False),
+        (Tally(1101), "0.79", True),
+    ],
 )
 def test_daily_limits(counted, performance, breach):
     rules = DailyParameters(D(10), D(5), 100, 10, D("0.8"), mm_volume_limit=D(50))
@@ -66,7 +79,16 @@ def test_daily_limits(counted, performance, breach):
 def test_quoting_counts_only_the_time_within_the_obligations():
     def side(hours, name, action, size, price):
         side = Side.BUY if name == "bid" else Side.SELL
-        return OrderEvent(SESSION.starts_at + timedelta(hours=hours), "M", name, action, size, side=side, price=D(price), type=OrderType.QUOTE)
+        return OrderEvent(
+            SESSION.starts_at + timedelta(hours=hours),
+            "M",
+            name,
+            action,
+            size,
+            side=side,
+            price=D(price),
+            type=OrderType.QUOTE,
+        )
 
     events = [
         side(-1, "bid", Action.ADD, 10, 99),

@@ -19,7 +19,10 @@ BUCKETS = RangeTable((Tier(absolute=D(1), max_months=3), Tier(absolute=D(2), max
 
 
 def spread():
-    legs = [Leg(f"M{month}", side, 1, "F", ProductType.FUTURE, date(2019, month, 20)) for month, side in ((9, Side.SELL), (6, Side.BUY))]
+    legs = [
+        Leg(f"M{month}", side, 1, "F", ProductType.FUTURE, date(2019, month, 20))
+        for month, side in ((9, Side.SELL), (6, Side.BUY))
+    ]
     return Strategy(InstrumentKind.FUTURES_STRATEGY, tuple(legs))
 
 
@@ -42,7 +45,9 @@ def test_the_percentile_gives_a_fifth_with_its_floors():
 @pytest.mark.parametrize(("floor", "width"), [(None, 120), (D(10), 12)])
 def test_only_a_table_with_a_strategy_floor_is_read_at_the_spreads_own_price(floor, width):
     table = RangeTable((Tier(percent=D(1)),), strategy_floor_percent=floor)
-    found = strategy_range(spread(), D(-10), {"M6": D(12_000), "M9": D(99_999)}, table=table, tick=TICK, day=date(2019, 4, 10))
+    found = strategy_range(
+        spread(), D(-10), {"M6": D(12_000), "M9": D(99_999)}, table=table, tick=TICK, day=date(2019, 4, 10)
+    )
     assert found.width == width
 
 
@@ -68,7 +73,9 @@ def test_overlaps_and_gaps_are_named(tiers, word):
     assert word in " ".join(RangeTable(tiers).problems())
 
 
-@pytest.mark.parametrize(("price", "rounded"), [("99.2", "99.5"), ("100.8", "100.5"), ("99.5", "99.5"), ("100.1", "100.2")])
+@pytest.mark.parametrize(
+    ("price", "rounded"), [("99.2", "99.5"), ("100.8", "100.5"), ("99.5", "99.5"), ("100.1", "100.2")]
+)
 def test_a_corrected_price_rounds_towards_the_reference_and_never_past_it(price, rounded):
     assert next_tick_towards(D("100.2"), D(price), TICK) == D(rounded)
 
@@ -94,12 +101,23 @@ def test_every_standard_strategy_of_the_four_kinds_can_be_expressed():
     with real_file("eurex-strategy-types.csv").open() as file:
         for row in csv.DictReader(file, delimiter=";"):
             if row["InstrumentType"] in kinds:
-                listed[kinds[row["InstrumentType"]], row["InstrumentSubTypeID"], row["ShortName"], row["Market"]].append(row)
+                listed[
+                    kinds[row["InstrumentType"]], row["InstrumentSubTypeID"], row["ShortName"], row["Market"]
+                ].append(row)
     assert len(listed) > 150
 
     for (kind, *name), rows in listed.items():
         legs = [
-            Leg(f"L{n}", Side(row["LegBuySell"].lower()), int(row["Ratio"]), "P", kind.product_type, date(2020 + n, 3, 1), D(n), PutCall(row["CallPut"]) if row["CallPut"] else None)
+            Leg(
+                f"L{n}",
+                Side(row["LegBuySell"].lower()),
+                int(row["Ratio"]),
+                "P",
+                kind.product_type,
+                date(2020 + n, 3, 1),
+                D(n),
+                PutCall(row["CallPut"]) if row["CallPut"] else None,
+            )
             for n, row in enumerate(rows)
         ]
         if kind is InstrumentKind.VOLATILITY_STRATEGY:
@@ -108,4 +126,7 @@ def test_every_standard_strategy_of_the_four_kinds_can_be_expressed():
         assert strategy.problems() == [], name
         for day in (date(2016, 1, 1), date(2019, 1, 1)):
             table = RangeTable((Tier(absolute=D(2), percent=None),))
-            assert strategy_range(strategy, strategy.price(prices, prices), prices, table=table, tick=TICK, day=day).width >= 2
+            assert (
+                strategy_range(strategy, strategy.price(prices, prices), prices, table=table, tick=TICK, day=day).width
+                >= 2
+            )

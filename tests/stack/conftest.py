@@ -29,7 +29,9 @@ def chromium():
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking", "--disable-component-update"])
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking", "--disable-component-update"]
+        )
 
 
 @pytest.fixture
@@ -41,8 +43,13 @@ def browse(chromium):
         contexts.append(chromium.new_context(base_url=site.url, **context))
         page = contexts[-1].new_page()
         if strict:
-            page.on("console", lambda message: message.type == "error" and complaints.append(f"{page.url}: {message.text}"))
-            page.on("request", lambda request: request.url.startswith((site.url, "data:", "blob:")) or complaints.append(request.url))
+            page.on(
+                "console", lambda message: message.type == "error" and complaints.append(f"{page.url}: {message.text}")
+            )
+            page.on(
+                "request",
+                lambda request: request.url.startswith((site.url, "data:", "blob:")) or complaints.append(request.url),
+            )
         page.on("pageerror", lambda error: complaints.append(f"{page.url}: {error}"))
         if name:
             page.goto("/")

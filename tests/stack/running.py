@@ -63,7 +63,14 @@ class Stack:
         return f"http://127.0.0.1:{self.port}"
 
     def run(self, *arguments, ok=True, **options):
-        done = subprocess.run([*TAPEWATCH, *map(str, arguments)], env=self.environment, capture_output=True, text=True, stdin=subprocess.DEVNULL, **options)
+        done = subprocess.run(
+            [*TAPEWATCH, *map(str, arguments)],
+            env=self.environment,
+            capture_output=True,
+            text=True,
+            stdin=subprocess.DEVNULL,
+            **options,
+        )
         assert (done.returncode == 0) is ok and "Traceback" not in done.stderr, done.stderr
         return done
 
@@ -87,7 +94,9 @@ class Stack:
     def start(self, *arguments):
         with self.log.open("w") as log:
             command = [*TAPEWATCH, "up", "--port", str(self.port), *arguments]
-            self.process = subprocess.Popen(command, env=self.environment, stdout=log, stderr=log, stdin=subprocess.DEVNULL)
+            self.process = subprocess.Popen(
+                command, env=self.environment, stdout=log, stderr=log, stdin=subprocess.DEVNULL
+            )
         eventually(lambda: "Ctrl-C" in self.log.read_text() or self.process.poll() is not None, 240)
         assert self.process.poll() is None, self.log.read_text()
         return self
@@ -111,7 +120,9 @@ class Stack:
         if url := self.environment.get("DATABASE_URL"):
             return psycopg.connect(url, **options)
         folder = (self.home / "postgres" / "postmaster.pid").read_text().splitlines()[4]
-        return psycopg.connect(host=folder, user="postgres", password=(self.home / "postgres-password").read_text(), **options)
+        return psycopg.connect(
+            host=folder, user="postgres", password=(self.home / "postgres-password").read_text(), **options
+        )
 
     def value(self, query, *parameters):
         with self.sql() as database:
@@ -134,8 +145,27 @@ class Stack:
         """ALPHA sells 20 to BRAVO at 11,800 against 12,000, in an instrument of its own. Returns the trade."""
         name, at = f"X{self.port}-{next(self._serial)}", datetime.now(UTC) - timedelta(minutes=minutes_ago)
         common = {"product": "FUT", "instrument": name, "buyer": "BRAVO", "quantity": 20}
-        rows = [{**common, "trade_id": f"{name}-{n}", "time": (at - timedelta(seconds=9 * n)).isoformat(), "price": 12_000, "seller": "MAKER"} for n in (2, 1)]
-        rows.append({**common, "trade_id": name, "time": at.isoformat(), "price": 11_800, "seller": "ALPHA", "buy_order": "B", **more})
+        rows = [
+            {
+                **common,
+                "trade_id": f"{name}-{n}",
+                "time": (at - timedelta(seconds=9 * n)).isoformat(),
+                "price": 12_000,
+                "seller": "MAKER",
+            }
+            for n in (2, 1)
+        ]
+        rows.append(
+            {
+                **common,
+                "trade_id": name,
+                "time": at.isoformat(),
+                "price": 11_800,
+                "seller": "ALPHA",
+                "buy_order": "B",
+                **more,
+            }
+        )
         self.api("feed", "feed/", {"kind": "trades", "rows": rows})
         return self.api("supervisor", f"trades/?trade_id={name}")["results"][0]
 
@@ -157,9 +187,15 @@ class Stack:
         state = eventually(lambda: (found := self.outcome(case)) in ("cancelled", "corrected") and found)
         bookings = self.api("supervisor", f"bookings/?case={case['id']}")["results"]
         kinds = ["counter"] + ["corrected"] * (state == "corrected")
-        assert sorted((row["kind"], row["side"]) for row in bookings) == sorted((kind, side) for kind in kinds for side in ("buy", "sell"))
+        assert sorted((row["kind"], row["side"]) for row in bookings) == sorted(
+            (kind, side) for kind in kinds for side in ("buy", "sell")
+        )
         assert len({row["quantity"] for row in bookings}) == 1
         subject = f"Case {case['id']}: {'cancelled' if state == 'cancelled' else 'price corrected'}"
         assert self.value("SELECT count(*) FROM accounts_notice WHERE subject = %s", subject) == 2
-        eventually(lambda: self.value("SELECT count(sent_at) FROM accounts_mail WHERE subject = %s", f"Tapewatch: {subject}") == 2)
+        eventually(
+            lambda: (
+                self.value("SELECT count(sent_at) FROM accounts_mail WHERE subject = %s", f"Tapewatch: {subject}") == 2
+            )
+        )
         return state

@@ -12,7 +12,9 @@ PHONE = {"viewport": {"width": 390, "height": 800}}
 
 
 def click(page, name):
-    page.locator("main").get_by_role("button", name=name).or_(page.locator("main").get_by_role("link", name=name)).first.click()
+    page.locator("main").get_by_role("button", name=name).or_(
+        page.locator("main").get_by_role("link", name=name)
+    ).first.click()
 
 
 def sees(page, text):
@@ -55,7 +57,17 @@ def test_the_deadline_passes_and_the_trade_is_cancelled(stack, browse):
 def test_a_take_over(stack, browse):
     stack.allow(300)
     trade = stack.mistrade(5, strategy_side="buy")
-    leg = {"trade_id": "LEG", "time": trade["time"], "instrument": "F1", "price": 500, "quantity": 20, "buyer": "MAKER", "seller": "BRAVO", "sell_order": "B", "strategy_side": "sell"}
+    leg = {
+        "trade_id": "LEG",
+        "time": trade["time"],
+        "instrument": "F1",
+        "price": 500,
+        "quantity": 20,
+        "buyer": "MAKER",
+        "seller": "BRAVO",
+        "sell_order": "B",
+        "strategy_side": "sell",
+    }
     stack.api("feed", "feed/", {"kind": "trades", "rows": [leg]})
     alpha, supervisor = apply_and_confirm(stack, browse, trade)
     click(browse(stack, "bravo"), "Hand the other legs over")
@@ -107,8 +119,22 @@ def test_an_alert_comes_to_the_open_page_and_goes_through_replay_to_closing(stac
     page.goto("/alerts/")
     name = (trade := stack.mistrade(1))["instrument"]
     sees(alpha, f"Your trade in {name} is out of range")
-    order = {"time": trade["time"], "participant": "BRAVO", "instrument": name, "order_id": "B", "side": "buy", "price": 11_800}
-    stack.api("feed", "feed/", {"kind": "orders", "rows": [{**order, "action": "add", "quantity": 30}, {**order, "action": "fill", "quantity": 20}]})
+    order = {
+        "time": trade["time"],
+        "participant": "BRAVO",
+        "instrument": name,
+        "order_id": "B",
+        "side": "buy",
+        "price": 11_800,
+    }
+    stack.api(
+        "feed",
+        "feed/",
+        {
+            "kind": "orders",
+            "rows": [{**order, "action": "add", "quantity": 30}, {**order, "action": "fill", "quantity": 20}],
+        },
+    )
     page.locator("tr", has_text=name).get_by_role("link", name="out of range").click()
     click(page, "Replay")
     expect(page.locator("[data-book] tr")).to_have_text(["3011,800.0"])
@@ -142,7 +168,17 @@ def test_from_the_heat_map_to_a_participants_day(stack, browse):
     day = datetime(2024, 3, 5, 12, tzinfo=UTC)
     values = {"volume_factor": 1, "non_mm_floor": 10, "floor_basis": "day", "grace_factor": 0, "quote_requirement": 0}
     stack.api("admin", "otr/parameters/monthly/", {"product": "FUT", "valid_from": "2024-01-01", **values})
-    rows = [{"time": day.isoformat(), "participant": firm, "instrument": "F1", "order_id": "H", "action": "add", "quantity": size} for firm, size in (("ALPHA", 31), ("MAKER", 620))]
+    rows = [
+        {
+            "time": day.isoformat(),
+            "participant": firm,
+            "instrument": "F1",
+            "order_id": "H",
+            "action": "add",
+            "quantity": size,
+        }
+        for firm, size in (("ALPHA", 31), ("MAKER", 620))
+    ]
     stack.api("feed", "feed/", {"kind": "orders", "rows": rows})
     eventually(lambda: stack.api("admin", "otr/ratios/?month=2024-03")["results"], 90)
     page = browse(stack, "supervisor")

@@ -39,11 +39,21 @@ def test_it_opens_with_a_sweep_an_application_and_a_vote_and_keeps_trading(demo,
 def test_it_has_each_kind_of_case_of_ratio_and_of_breach_and_no_other_alert(demo, browse):
     page = visit(browse, demo, "auditor")
     cases = [page.request.get(f"/api/v1/cases/{case['id']}/").json() for case in fetch(page, "cases/")]
-    assert {trade["state"] for case in cases for trade in case["trades"]} >= {"pending", "cancelled", "corrected", "rejected", "withdrawn"}
+    assert {trade["state"] for case in cases for trade in case["trades"]} >= {
+        "pending",
+        "cancelled",
+        "corrected",
+        "rejected",
+        "withdrawn",
+    }
     assert {row["kind"] for row in fetch(page, "bookings/")} == {"counter", "corrected", "take_over"}
     assert {case["kind"] for case in cases} == {"application", "ex_officio"}
 
-    closed = [row for row in fetch(page, "otr/ratios/?limit=1000&current=true") if row["version"] and row["product"] in ("SOIL", "SGLD")]
+    closed = [
+        row
+        for row in fetch(page, "otr/ratios/?limit=1000&current=true")
+        if row["version"] and row["product"] in ("SOIL", "SGLD")
+    ]
     assert len({row["month"] for row in closed}) == 6
     assert {row["status"] for row in closed if row["participant"] == "MAKER"} == {"adequate"}
     assert [row["participant"] for row in closed if row["breach"]] == ["DELTA"]
@@ -52,16 +62,24 @@ def test_it_has_each_kind_of_case_of_ratio_and_of_breach_and_no_other_alert(demo
     counts = page.request.get("/api/v1/alerts/counts/").json()
     assert counts.pop("mistrade") and counts == dict.fromkeys([*(check.code for check in CHECKS), "otr"], 1)
     planted = re.compile(r"-X\d|CANCEL|CORRECT|VOTED|WITHDRAW|REJECT|OFFICIO|STRATEGY|NETTING|LEG")
-    assert [row["trade_id"] for row in fetch(page, "trades/?screening=out_of_range&limit=1000") if not planted.search(row["trade_id"])] == []
+    assert [
+        row["trade_id"]
+        for row in fetch(page, "trades/?screening=out_of_range&limit=1000")
+        if not planted.search(row["trade_id"])
+    ] == []
 
 
-@pytest.mark.parametrize(("name", "scheme"), [("supervisor", "light"), ("admin", "dark"), ("alpha-trader", "dark"), ("bravo-trader", "light")])
+@pytest.mark.parametrize(
+    ("name", "scheme"),
+    [("supervisor", "light"), ("admin", "dark"), ("alpha-trader", "dark"), ("bravo-trader", "light")],
+)
 def test_every_page_that_links_reach_passes_axe_with_a_clean_console(demo, browse, name, scheme):
     phone = {"viewport": {"width": 390, "height": 800}} if "trader" in name else {}
     page = visit(browse, demo, name, color_scheme=scheme, **phone)
     waiting, seen, violations = ["/"], {"/"}, []
     while waiting:
-        assert page.goto(url := waiting.pop()).ok, url
+        url = waiting.pop()
+        assert page.goto(url).ok, url
         if page.locator("figure").count():
             page.wait_for_selector(".main-svg")
         if url == "/api/docs/":
@@ -70,7 +88,11 @@ def test_every_page_that_links_reach_passes_axe_with_a_clean_console(demo, brows
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), url
         page.evaluate(AXE_SCRIPT)
         for found in page.evaluate("axe.run({resultTypes: ['violations'], preload: false})")["violations"]:
-            violations += [f"{url}: {found['id']} {found['nodes'][0]['html'][:120]}"] if found["impact"] in ("serious", "critical") else []
+            violations += (
+                [f"{url}: {found['id']} {found['nodes'][0]['html'][:120]}"]
+                if found["impact"] in ("serious", "critical")
+                else []
+            )
         for link in page.locator("a[href^='/']").evaluate_all("links => links.map(link => link.getAttribute('href'))"):
             shape = re.sub(r"\d[\d-]*", "0", link.split("?")[0])
             if shape not in seen and not re.search("pdf|attachment|problems", shape):

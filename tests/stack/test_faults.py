@@ -54,7 +54,10 @@ def test_the_worker_killed_in_mid_decision(stack):
 def test_two_beats_and_two_workers_deliver_every_task_twice(stack):
     celery = [sys.executable, "-m", "celery", "--quiet", "--app=tapewatch.celery"]
     environment = stack.children("deadlines")[0].environ()
-    extra = [subprocess.Popen([*celery, *role], env=environment) for role in (["beat"], ["worker", "--queues=deadlines,mail", "--pool=solo"])]
+    extra = [
+        subprocess.Popen([*celery, *role], env=environment)
+        for role in (["beat"], ["worker", "--queues=deadlines,mail", "--pool=solo"])
+    ]
     try:
         stack.allow(6)
         case, _ = stack.vote_running()
@@ -101,7 +104,12 @@ def test_a_form_sent_twice_and_two_supervisors_at_once(stack):
     application = {"trades": [stack.mistrade(5)["trade_id"]], "submission": "once"}
     first, second = at_once(*[lambda: stack.api("alpha", "cases/", application)] * 2)
     assert first["id"] == second["id"]
-    answers = at_once(*(lambda who=who: stack.request(who, f"cases/{first['id']}/confirm/", {}) for who in ("supervisor", "colleague")))
+    answers = at_once(
+        *(
+            lambda who=who: stack.request(who, f"cases/{first['id']}/confirm/", {})
+            for who in ("supervisor", "colleague")
+        )
+    )
     assert sorted(answer.status_code for answer in answers) == [200, 409]
     assert stack.assert_settled_once(first) == "cancelled"
 
@@ -110,13 +118,31 @@ def test_a_form_sent_twice_and_two_supervisors_at_once(stack):
 def test_a_vote_two_supervisors_and_the_sweep_on_one_case(stack, first):
     stack.allow(4)
     case, right = stack.vote_running()
-    phoned = {"choice": "correct", "received_at": right["expires_at"], "channel": "fax", "person": "X", "person_role": "trader"}
+    phoned = {
+        "choice": "correct",
+        "received_at": right["expires_at"],
+        "channel": "fax",
+        "person": "X",
+        "person_role": "trader",
+    }
     with ThreadPoolExecutor() as pool, stuck_at(stack, "mistrades_booking") as is_stuck:
-        votes = [pool.submit(stack.request, "bravo", f"voting-rights/{right['id']}/vote/", {"choice": "correct"})] if first == "vote" else []
+        votes = (
+            [pool.submit(stack.request, "bravo", f"voting-rights/{right['id']}/vote/", {"choice": "correct"})]
+            if first == "vote"
+            else []
+        )
         eventually(is_stuck)
         wait_until(right["expires_at"])
-        votes += [pool.submit(stack.request, who, f"voting-rights/{right['id']}/vote/", phoned) for who in ("supervisor", "colleague")]
-        eventually(lambda: stack.value("SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND NOT granted") >= 2 + (first == "vote"))
+        votes += [
+            pool.submit(stack.request, who, f"voting-rights/{right['id']}/vote/", phoned)
+            for who in ("supervisor", "colleague")
+        ]
+        eventually(
+            lambda: (
+                stack.value("SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND NOT granted")
+                >= 2 + (first == "vote")
+            )
+        )
     assert {vote.result().status_code for vote in votes} == {200 if first == "vote" else 409}
     assert stack.assert_settled_once(case) == ("corrected" if first == "vote" else "cancelled")
 
@@ -124,13 +150,17 @@ def test_a_vote_two_supervisors_and_the_sweep_on_one_case(stack, first):
 @pytest.fixture
 def tape(tmp_path, request):
     name = f"K{abs(hash(request.node.name))}"
-    rows = (f"2020-01-02T10:{n // 1000:02}:00.{n % 1000:03}Z,{name},FUT,{100 + 50 * (n == 777)},1\n" for n in range(20_000))
+    rows = (
+        f"2020-01-02T10:{n // 1000:02}:00.{n % 1000:03}Z,{name},FUT,{100 + 50 * (n == 777)},1\n" for n in range(20_000)
+    )
     (tmp_path / "trades.csv").write_text("time,instrument,product,price,quantity\n" + "".join(rows))
     return tmp_path / "trades.csv", name
 
 
 def stored(stack, name):
-    return stack.value("SELECT count(*) FROM market_trade t JOIN market_instrument i ON i.id = instrument_id WHERE code = %s", name)
+    return stack.value(
+        "SELECT count(*) FROM market_trade t JOIN market_instrument i ON i.id = instrument_id WHERE code = %s", name
+    )
 
 
 @pytest.mark.parametrize("table", ["market_instrument", "market_trade", "surveillance_alert", "accounts_auditlink"])
@@ -149,7 +179,9 @@ def test_a_load_killed_at_any_point_leaves_nothing(stack, tape, table):
 
 def test_a_load_that_cannot_write_to_disk_says_so_and_stores_nothing(stack, tape):
     path, name = tape
-    refused = stack.run("load", path, ok=False, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000)))
+    refused = stack.run(
+        "load", path, ok=False, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
+    )
     assert "ran out of disk" in refused.stderr
     assert stored(stack, name) == 0
 
@@ -170,7 +202,10 @@ def test_the_embedded_servers_are_closed_to_others(stack):
         psycopg.connect(host=stack.value("SHOW unix_socket_directories"), user="postgres")
     assert stack.value("SHOW listen_addresses") == ""
     assert stack.value("SHOW server_version").startswith("18.")
-    assert redis.Redis.from_url(broker_url(stack)).config_get("port", "unixsocketperm") == {"port": "0", "unixsocketperm": "700"}
+    assert redis.Redis.from_url(broker_url(stack)).config_get("port", "unixsocketperm") == {
+        "port": "0",
+        "unixsocketperm": "700",
+    }
 
 
 def test_the_whole_service_killed_across_a_deadline_forfeits_nobody(stack, browse):

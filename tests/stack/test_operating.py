@@ -3,9 +3,7 @@
 import re
 import socket
 import subprocess
-import sys
 from contextlib import ExitStack
-from datetime import UTC, datetime, timedelta
 
 import boto3
 import pytest
@@ -62,21 +60,32 @@ def test_a_backup_comes_back_whole_in_an_empty_home(tmp_path, prepared):
     assert new.export("trades") == old.export("trades")
 
     # Counting this reads the restored Parquet files, for the order's history.
-    (tmp_path / "orders.csv").write_text("time,participant,instrument,order_id,action,quantity\n2016-06-30 11:00,DELTA,FDAX-DEC,D2,delete,\n")
+    (tmp_path / "orders.csv").write_text(
+        "time,participant,instrument,order_id,action,quantity\n2016-06-30 11:00,DELTA,FDAX-DEC,D2,delete,\n"
+    )
     new.run("load", tmp_path / "orders.csv")
-    assert [row["ordered_volume"] for row in new.export("otr", "--month", "2016-06") if row["participant"] == "DELTA"] == ["22002"]
+    assert [
+        row["ordered_volume"] for row in new.export("otr", "--month", "2016-06") if row["participant"] == "DELTA"
+    ] == ["22002"]
 
 
 def test_two_hosts_with_separate_homes_share_postgresql_redis_s3_and_single_sign_on(tmp_path, cleanup, browse):
     database_url = cleanup.enter_context(embedded.postgres(tmp_path / "database"))
     port = free_port()
-    broker = cleanup.enter_context(subprocess.Popen([embedded.valkey_command(tmp_path)[0], "--bind", "127.0.0.1", "--port", str(port), "--save", ""], stdout=subprocess.DEVNULL))
+    broker = cleanup.enter_context(
+        subprocess.Popen(
+            [embedded.valkey_command(tmp_path)[0], "--bind", "127.0.0.1", "--port", str(port), "--save", ""],
+            stdout=subprocess.DEVNULL,
+        )
+    )
     cleanup.callback(broker.terminate)
     s3 = ThreadedMotoServer("127.0.0.1", free_port(), verbose=False)
     s3.start()
     cleanup.callback(s3.stop)
     endpoint = "http://{}:{}".format(*s3.get_host_and_port())
-    boto3.client("s3", "us-east-1", endpoint_url=endpoint, aws_access_key_id="test", aws_secret_access_key="test").create_bucket(Bucket="files")
+    boto3.client(
+        "s3", "us-east-1", endpoint_url=endpoint, aws_access_key_id="test", aws_secret_access_key="test"
+    ).create_bucket(Bucket="files")
     provider = cleanup.enter_context(run_server_in_thread())
     issuer = f"http://localhost:{provider.server_port}"
     shared = {
@@ -84,7 +93,13 @@ def test_two_hosts_with_separate_homes_share_postgresql_redis_s3_and_single_sign
         "REDIS_URL": f"redis://127.0.0.1:{port}/0",
         "TAPEWATCH_SECRET_KEY": "shared by the two hosts of this test",
         "TAPEWATCH_FILES": "s3://files/tapewatch",
-        **{"AWS_ENDPOINT_URL": endpoint, "AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test", "AWS_DEFAULT_REGION": "us-east-1", "AWS_EC2_METADATA_DISABLED": "true"},
+        **{
+            "AWS_ENDPOINT_URL": endpoint,
+            "AWS_ACCESS_KEY_ID": "test",
+            "AWS_SECRET_ACCESS_KEY": "test",
+            "AWS_DEFAULT_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+        },
         **{"TAPEWATCH_OIDC_URL": issuer, "TAPEWATCH_OIDC_CLIENT_ID": "tapewatch", "TAPEWATCH_OIDC_SECRET": "test"},
     }
     one, two = Stack(tmp_path / "one", **shared).set_up(), Stack(tmp_path / "two", **shared)
@@ -94,21 +109,43 @@ def test_two_hosts_with_separate_homes_share_postgresql_redis_s3_and_single_sign
         host.start()
 
     one.allow(2)
-    case = one.api("alpha", "cases/", data={"trades": one.mistrade()["trade_id"]}, files={"attachment": ("proof.txt", b"Proof")})
+    case = one.api(
+        "alpha", "cases/", data={"trades": one.mistrade()["trade_id"]}, files={"attachment": ("proof.txt", b"Proof")}
+    )
     assert two.request("supervisor", f"cases/{case['id']}/attachment/").content == b"Proof"
     two.api("supervisor", f"cases/{case['id']}/confirm/", {})
     order = {"participant": "ALPHA", "instrument": "F1", "order_id": "A"}
-    one.api("feed", "feed/", {"kind": "orders", "rows": [{**order, "time": "2024-03-04T12:00Z", "action": "add", "quantity": 7}]})
+    one.api(
+        "feed",
+        "feed/",
+        {"kind": "orders", "rows": [{**order, "time": "2024-03-04T12:00Z", "action": "add", "quantity": 7}]},
+    )
     one.stop()
-    two.api("feed", "feed/", {"kind": "orders", "rows": [{**order, "time": "2024-03-05T12:00Z", "action": "delete", "quantity": ""}]})
+    two.api(
+        "feed",
+        "feed/",
+        {"kind": "orders", "rows": [{**order, "time": "2024-03-05T12:00Z", "action": "delete", "quantity": ""}]},
+    )
     assert two.assert_settled_once(case) == "cancelled"
     eventually(lambda: two.value("SELECT sum(ordered_volume) FROM otr_daytotal") == 14)
     assert not list(tmp_path.glob("*/files"))
 
-    for address, verified, lands_on in (("nobody", True, "Sign Up Closed"), ("bravo", False, "Sign Up Closed"), ("bravo", True, "bravo · BRAVO")):
+    for address, verified, lands_on in (
+        ("nobody", True, "Sign Up Closed"),
+        ("bravo", False, "Sign Up Closed"),
+        ("bravo", True, "bravo · BRAVO"),
+    ):
         subject = f"{address}-{verified}"
-        requests.put(f"{issuer}/users/{subject}", json={"email": f"{address}@example.org", "email_verified": verified}, timeout=10)
+        requests.put(
+            f"{issuer}/users/{subject}",
+            json={"email": f"{address}@example.org", "email_verified": verified},
+            timeout=10,
+        )
         with requests.Session() as visitor:
             visitor.get(f"{two.url}/accounts/login/")
-            sent = visitor.post(f"{two.url}/accounts/oidc/sso/login/", data={"csrfmiddlewaretoken": visitor.cookies["csrftoken"]}, allow_redirects=False)
+            sent = visitor.post(
+                f"{two.url}/accounts/oidc/sso/login/",
+                data={"csrfmiddlewaretoken": visitor.cookies["csrftoken"]},
+                allow_redirects=False,
+            )
             assert lands_on in visitor.post(sent.headers["Location"], data={"sub": subject}).text

@@ -45,12 +45,20 @@ class Market:
             reference, width = self.judge(code, event)
             for fill in event:
                 flagged = None if width is None else is_out_of_range(fill.price, reference.price, width)
-                results[fill.trade_id] = (reference and reference.price, reference.source if reference else "", width, flagged)
+                results[fill.trade_id] = (
+                    reference and reference.price,
+                    reference.source if reference else "",
+                    width,
+                    flagged,
+                )
         return results
 
     def judge(self, code, event):
         instrument, at = self.instruments[code], event[0].at
-        legs = {leg.instrument: (found := self.reference(leg.instrument, at)) and found.price for leg in instrument.strategy.priced_legs}
+        legs = {
+            leg.instrument: (found := self.reference(leg.instrument, at)) and found.price
+            for leg in instrument.strategy.priced_legs
+        }
 
         def range_at(price):
             found = self.parameters.range_at(instrument, at, price, legs)
@@ -59,7 +67,11 @@ class Market:
         if not self.is_future(code):
             reference = self.reference(code, at, legs)
             return reference, reference and range_at(reference.price)
-        counted = [fill for fill in event if references.may_serve_as_reference(fill.origin, fill.price, self.todays_quote(fill))]
+        counted = [
+            fill
+            for fill in event
+            if references.may_serve_as_reference(fill.origin, fill.price, self.todays_quote(fill))
+        ]
         prices = [fill.price for fill in counted] or [Decimal(0)]
         last = Observation(counted[-1].price, counted[-1].at) if counted else None
         verdict = self.tapes[code].judge(MatchEvent(self.moment(code, at), last, min(prices), max(prices), range_at))
@@ -75,15 +87,29 @@ class Market:
         return references.future_reference(moment, earlier[-1] if earlier else None)
 
     def model_price(self, option, moment):
-        volatility, future = self.latest("volatilities", option.code, moment.at), self.reference(option.underlying.code, moment.at)
+        volatility, future = (
+            self.latest("volatilities", option.code, moment.at),
+            self.reference(option.underlying.code, moment.at),
+        )
         if not (volatility and future) or volatility[0] < moment.day_starts_at:
             return None
         left = option.product.hours_at(moment.at).on(option.expiry).ends_at - moment.at
-        return black76(PutCall(option.put_call), future=future.price, strike=option.strike, volatility=volatility[1], rate=Decimal(0), time_left=left)
+        return black76(
+            PutCall(option.put_call),
+            future=future.price,
+            strike=option.strike,
+            volatility=volatility[1],
+            rate=Decimal(0),
+            time_left=left,
+        )
 
     def moment(self, code, at):
         supplied, quote = self.latest("references", code, at), self.latest("quotes", code, at, strictly=True)
-        determined = [Observation(price, start) for name, start, end, price in self.determinations if name == code and start <= at < end]
+        determined = [
+            Observation(price, start)
+            for name, start, end, price in self.determinations
+            if name == code and start <= at < end
+        ]
         return Moment(
             at,
             self.day(code, at).starts_at,
@@ -99,7 +125,10 @@ class Market:
 
     def latest(self, kind, code, at, *, strictly=False):
         values = self.known.get((kind, code), {})
-        return max(((time, value) for time, value in values.items() if time < at or (time == at and not strictly)), default=None)
+        return max(
+            ((time, value) for time, value in values.items() if time < at or (time == at and not strictly)),
+            default=None,
+        )
 
     def day(self, code, at):
         zone = self.instruments[code].product.zone

@@ -25,7 +25,10 @@ SEEDS = range(int(os.environ.get("SCREENING_SEEDS", 24)))
 
 @pytest.fixture(scope="module")
 def supervisor(module_db):
-    load("products", "product,type,currency,contract_value,tick,opens,closes\nF,future,EUR,1,0.25,00:00,00:00\nO,option,EUR,1,0.25,00:00,00:00")
+    load(
+        "products",
+        "product,type,currency,contract_value,tick,opens,closes\nF,future,EUR,1,0.25,00:00,00:00\nO,option,EUR,1,0.25,00:00,00:00",
+    )
     load(
         "instruments",
         """instrument,product,kind,expiry,strike,put_call,underlying
@@ -36,7 +39,10 @@ def supervisor(module_db):
         PUT,O,,2019-09-20,100,P,NEAR
         STRADDLE,O,options_strategy,,,,""",
     )
-    load("legs", "instrument,leg,side,ratio\nSPREAD,NEAR,buy,1\nSPREAD,FAR,sell,1\nSTRADDLE,CALL,buy,1\nSTRADDLE,PUT,buy,1")
+    load(
+        "legs",
+        "instrument,leg,side,ratio\nSPREAD,NEAR,buy,1\nSPREAD,FAR,sell,1\nSTRADDLE,CALL,buy,1\nSTRADDLE,PUT,buy,1",
+    )
     load(
         "ranges",
         """product,valid_from,price_from,absolute,percent,max_months,floor_ticks
@@ -75,7 +81,10 @@ def made_up(chance):
 
 def in_pieces(chance, fills, known):
     """Either as a live feed would bring it, or cut and shuffled at will."""
-    rows = [(f.at, "trades", f"{f.trade_id},{f.at.isoformat()},{f.instrument},{f.price},1,{f.match_id},{f.origin}") for f in fills]
+    rows = [
+        (f.at, "trades", f"{f.trade_id},{f.at.isoformat()},{f.instrument},{f.price},1,{f.match_id},{f.origin}")
+        for f in fills
+    ]
     for (kind, code), values in known.items():
         for when, value in values.items():
             cells = ",".join("" if cell is None else str(cell) for cell in (value if kind == "quotes" else [value]))
@@ -86,7 +95,12 @@ def in_pieces(chance, fills, known):
     pieces = chance.randint(1, 5)
     for place, (_, kind, row) in enumerate(rows):
         files[place * pieces // len(rows), kind].append(row)
-    headers = {"trades": "trade_id,time,instrument,price,quantity,match_id,origin", "quotes": "time,instrument,bid,ask", "references": "time,instrument,price", "volatilities": "time,instrument,volatility"}
+    headers = {
+        "trades": "trade_id,time,instrument,price,quantity,match_id,origin",
+        "quotes": "time,instrument,bid,ask",
+        "references": "time,instrument,price",
+        "volatilities": "time,instrument,volatility",
+    }
     return [(kind, "\n".join([headers[kind], *lines])) for (_, kind), lines in files.items()]
 
 
@@ -102,7 +116,9 @@ def test_bulk_screening_equals_the_rulebook(db, supervisor, seed):
     for place, (kind, content) in enumerate(in_pieces(chance, fills, known)):
         load(kind, content)
         for code, start, end, price in determinations if place == 0 else ():
-            services.determine_reference(supervisor, NOW, instrument=instruments[code], starts_at=start, ends_at=end, price=price, reason="Test")
+            services.determine_reference(
+                supervisor, NOW, instrument=instruments[code], starts_at=start, ends_at=end, price=price, reason="Test"
+            )
 
     parameters = Parameters(list(Product.objects.values_list("pk", flat=True)), Period(BEGINNING))
     expected = Market(instruments, parameters, known, determinations).screen(fills)
@@ -110,7 +126,10 @@ def test_bulk_screening_equals_the_rulebook(db, supervisor, seed):
     assert {name: tuple(result) for name, *result in stored} == expected
 
     counted = {(day.instrument_id, day.trading_date): (day.trades, day.flagged) for day in ScreeningDay.objects.all()}
-    days, flagged = (Counter(each.values_list("instrument", "trading_date")) for each in (Trade.objects.all(), Trade.objects.filter(flagged=True)))
+    days, flagged = (
+        Counter(each.values_list("instrument", "trading_date"))
+        for each in (Trade.objects.all(), Trade.objects.filter(flagged=True))
+    )
     assert counted == {day: (count, flagged[day]) for day, count in days.items()}
 
     piecemeal = incidents()

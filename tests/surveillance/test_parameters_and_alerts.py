@@ -25,7 +25,10 @@ def sweep_alert():
 
 
 def test_a_sweep_and_a_jump_are_one_alert_each(people):
-    assert [(row["subject"], row["participant"]) for row in export("alerts") if row["instrument"] == "FDAX-MAR"] == [("T50", "ALPHA"), ("T53", "ALPHA")]
+    assert [(row["subject"], row["participant"]) for row in export("alerts") if row["instrument"] == "FDAX-MAR"] == [
+        ("T50", "ALPHA"),
+        ("T53", "ALPHA"),
+    ]
 
 
 def test_the_export_says_what_was_not_screened(people):
@@ -88,7 +91,10 @@ def test_a_closed_alert_stays_closed_and_keeps_its_identity_as_data_comes_and_go
 
 
 def test_alerts_are_worked_on_in_bulk_and_closing_needs_a_reason(people):
-    client, picked = signed_in(people.supervisor), list(Alert.objects.filter(incident=sweep_alert().incident).values_list("pk", flat=True))
+    client, picked = (
+        signed_in(people.supervisor),
+        list(Alert.objects.filter(incident=sweep_alert().incident).values_list("pk", flat=True)),
+    )
     assert len(picked) == 2
     assert "Write the comment or reason" in client.post("/alerts/work/", {"alerts": picked, "action": "close"}).text
     client.post("/alerts/work/", {"alerts": picked, "action": "assign", "assignee": people.colleague.pk})
@@ -99,7 +105,9 @@ def test_alerts_are_worked_on_in_bulk_and_closing_needs_a_reason(people):
 def test_thinning_keeps_every_flagged_trade_and_both_extremes(people):
     prices = {700: 11000, 1500: 12090, 2500: 11910}
     start = at("10:00", "2019-05-02")
-    rows = (f"{(start + timedelta(seconds=n)).isoformat()},FDAX-DEC,{prices.get(n, 12000 + n % 7)},1" for n in range(4000))
+    rows = (
+        f"{(start + timedelta(seconds=n)).isoformat()},FDAX-DEC,{prices.get(n, 12000 + n % 7)},1" for n in range(4000)
+    )
     load("trades", "\n".join(["time,instrument,price,quantity", *rows]))
     instrument = Instrument.objects.get(code="FDAX-DEC")
     shown, thinned = charts.points(instrument, Period(start), None)

@@ -57,11 +57,23 @@ def urls(_example):
     rights.vote(people.bravo, corrected.voting_rights.get(), at("09:12"), choice="correct")
     rights.send_lapse_notice(people.supervisor, trade("T3"), at("11:00"))
     instrument = first.trade.instrument
-    surveillance.determine_reference(people.supervisor, NOW, instrument=instrument, starts_at=at("10:00"), ends_at=at("10:01"), price=Decimal(12000), reason=STAFF_NOTE)
-    compliance.record_break_off(people.supervisor, NOW, instrument=instrument, trading_date=first.trade.trading_date, reason=STAFF_NOTE)
+    surveillance.determine_reference(
+        people.supervisor,
+        NOW,
+        instrument=instrument,
+        starts_at=at("10:00"),
+        ends_at=at("10:01"),
+        price=Decimal(12000),
+        reason=STAFF_NOTE,
+    )
+    compliance.record_break_off(
+        people.supervisor, NOW, instrument=instrument, trading_date=first.trade.trading_date, reason=STAFF_NOTE
+    )
     surveillance.change_settings(people.admin, {"second_person": True}, NOW, NOW)
     waiting = apply(people.alpha, "T9", "11:00")
-    decisions.depart(people.colleague, waiting, NOW, claims=[waiting.claims.get().pk], outcome="cancel", reason=STAFF_NOTE)
+    decisions.depart(
+        people.colleague, waiting, NOW, claims=[waiting.claims.get().pk], outcome="cancel", reason=STAFF_NOTE
+    )
     tokens.issue(people.alpha, NOW, user=people.alpha, name=HOSTILE, scope="read")
 
     dated = "product,valid_from,{}\nFDAX,2019-01-01,{}"
@@ -69,7 +81,11 @@ def urls(_example):
     load("otr-daily-parameters", dated.format("volume_limit,count_limit,minimum_volume,minimum_trades", "1,1,1,1"))
     load("mm-obligations", dated.format("max_spread,min_size", "1,1"))
     load("check-parameters", dated.format("protection_ms", "1"))
-    load("orders", "time,participant,instrument,order_id,action,quantity\n" + "\n".join(f"2019-04-10 10:00,{firm},FDAX-JUN,1,add,500" for firm in ("ALPHA", "BRAVO")))
+    load(
+        "orders",
+        "time,participant,instrument,order_id,action,quantity\n"
+        + "\n".join(f"2019-04-10 10:00,{firm},FDAX-JUN,1,add,500" for firm in ("ALPHA", "BRAVO")),
+    )
     with pytest.raises(Refusal):
         load("trades", f"time,instrument,price,quantity\n{HOSTILE},x,1,1")
     upload = intake.receive_upload(people.admin, SimpleUploadedFile("x.csv", f"{HOSTILE},b\n1,2".encode()), NOW)
@@ -96,7 +112,10 @@ def urls(_example):
         model = "trade" if name == "lapse-send" else _MODEL_OF.get(word, word).lower()
         if name == "otr-month":
             return chosen["ratio"].get_absolute_url()
-        values = {each: (chosen.get(model) or samples[model].objects.first()).pk if each == "pk" else "monthly" for each in arguments}
+        values = {
+            each: (chosen.get(model) or samples[model].objects.first()).pk if each == "pk" else "monthly"
+            for each in arguments
+        }
         query = {"apply": {"trade": first.trade_id}, "search": {"q": "T"}}.get(name)
         return reverse(name, kwargs=values, query=query)
 

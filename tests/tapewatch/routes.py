@@ -35,7 +35,9 @@ def _lists(readers, writers, names):
 PAGES = {
     **_reading(EVERYBODY, "public-ranges public-corrections healthz schema api-docs"),
     **_reading(PEOPLE, "home search pulse account notices trades cases bookings fees otr otr-daily otr-parameters"),
-    **_reading(STAFF, "approvals products product fast-markets settings statistics coverage checks loads load load-problems"),
+    **_reading(
+        STAFF, "approvals products product fast-markets settings statistics coverage checks loads load load-problems"
+    ),
     **_reading(STAFF, "instruments instrument replay participants participant positions alerts alert metrics"),
     **_reading(PARTIES, "trade case case-file"),
     **_reading(STAFF | ALPHA, "case-attachment otr-month"),
@@ -46,8 +48,12 @@ PAGES = {
     **_forms(MANAGERS, "invite person person-reset"),
     **_forms(ADMIN, "range-editor settings-change otr-edit check-start check-parameters"),
     **_forms(OPERATORS, "fast-market-declare fast-market-end upload load-prepare load-withdraw"),
-    **_forms(SUPERVISOR, "determine record-application review case-depart case-cancel case-release break-off alerts-work"),
-    **_forms(SUPERVISOR, "vote-take-over vote-told vote-extend vote-forfeit lapse-send lapse-told lapse-extend lapse-forfeit"),
+    **_forms(
+        SUPERVISOR, "determine record-application review case-depart case-cancel case-release break-off alerts-work"
+    ),
+    **_forms(
+        SUPERVISOR, "vote-take-over vote-told vote-extend vote-forfeit lapse-send lapse-told lapse-extend lapse-forfeit"
+    ),
     **_forms(ALPHA | BRAVO, "apply"),
     **_forms(SUPERVISOR | ALPHA, "case-withdraw"),
     **_forms(SUPERVISOR | BRAVO, "vote"),
@@ -58,15 +64,22 @@ PAGES = {
 API = _api(
     {
         **_reading(EVERYBODY, "rangetable-detail fastmarket-detail disposition-list"),
-        **_reading(PEOPLE, "notice-list product-list product-detail instrument-list instrument-detail instrument-chart"),
+        **_reading(
+            PEOPLE, "notice-list product-list product-detail instrument-list instrument-detail instrument-chart"
+        ),
         **_reading(PEOPLE, "trade-list trade-export votingright-list booking-list booking-export fee-list search-list"),
         **_reading(PEOPLE, "ratio-list ratio-export ratio-heat-map dailyratio-list dailyratio-export"),
         **_reading(PEOPLE, "monthlyparameters-detail dailyparameters-detail obligations-detail"),
-        **_reading(STAFF, "participant-list participant-detail approval-list approval-detail determination-detail statistic-list"),
+        **_reading(
+            STAFF,
+            "participant-list participant-detail approval-list approval-detail determination-detail statistic-list",
+        ),
         **_reading(STAFF, "check-list coverage-list checkparameters-detail breakoff-detail load-detail load-problems"),
         **_reading(STAFF, "instrument-replay alert-list alert-detail alert-counts alert-export position-list"),
         **_reading(PARTIES, "trade-detail case-detail case-pdf"),
-        **_reading(STAFF | ALPHA, "case-attachment lapsenotice-detail booking-detail ratio-detail ratio-days dailyratio-detail"),
+        **_reading(
+            STAFF | ALPHA, "case-attachment lapsenotice-detail booking-detail ratio-detail ratio-days dailyratio-detail"
+        ),
         **_reading(STAFF | BRAVO, "votingright-detail"),
         **_reading(ALPHA, "notice-detail"),
         **_reading(ADMIN | ALPHA, "token-detail"),
@@ -98,10 +111,36 @@ API = _api(
 )
 # django-allauth's and Django's own pages, which guard themselves. These lead somewhere without signing in.
 OPEN_SIGN_IN_PAGES = {
-    *("account_login", "account_logout", "account_inactive", "account_confirm_login_code", "invitation", "mfa_authenticate"),
-    *("account_reset_password", "account_reset_password_done", "account_reset_password_from_key", "account_reset_password_from_key_done"),
+    *(
+        "account_login",
+        "account_logout",
+        "account_inactive",
+        "account_confirm_login_code",
+        "invitation",
+        "mfa_authenticate",
+    ),
+    *(
+        "account_reset_password",
+        "account_reset_password_done",
+        "account_reset_password_from_key",
+        "account_reset_password_from_key_done",
+    ),
 }
 OWN_SIGN_IN_PAGES = {
-    *("account_reauthenticate", "account_change_password", "account_set_password", "mfa_index", "mfa_reauthenticate"),
-    *("mfa_activate_totp", "mfa_deactivate_totp", "mfa_view_recovery_codes", "mfa_generate_recovery_codes", "mfa_download_recovery_codes"),
+    *(
+        "account_reauthenticate",
+        "account_request_reauthentication_code",
+        "account_confirm_reauthentication_code",
+        "account_change_password",
+        "account_set_password",
+        "mfa_index",
+        "mfa_reauthenticate",
+    ),
+    *(
+        "mfa_activate_totp",
+        "mfa_deactivate_totp",
+        "mfa_view_recovery_codes",
+        "mfa_generate_recovery_codes",
+        "mfa_download_recovery_codes",
+    ),
 }

@@ -35,7 +35,11 @@ def text_of(response):
 def readable_by(who, urls):
     for name, methods in EXPECTED.items():
         if who in methods.get("GET", ()):
-            yield from (urls[name] + query for query in ("", "?export=csv", "?export=xlsx") if "?" not in urls[name] or not query)
+            yield from (
+                urls[name] + query
+                for query in ("", "?export=csv", "?export=xlsx")
+                if "?" not in urls[name] or not query
+            )
 
 
 def test_every_route_has_a_stated_expectation():
@@ -48,7 +52,11 @@ def test_each_caller_gets_in_exactly_where_it_may(people, urls, who):
     for name, methods in EXPECTED.items():
         for method in METHODS:
             with rolled_back():
-                as_json = {"data": "{}", "content_type": "application/json"} if name.startswith("api:") and method != "GET" else {}
+                as_json = (
+                    {"data": "{}", "content_type": "application/json"}
+                    if name.startswith("api:") and method != "GET"
+                    else {}
+                )
                 response = client.generic(method, urls[name], **as_json)
             crashed = response.status_code >= 500 and name != "healthz"
             if crashed or is_turned_away(response) == (who in methods.get(method, ())):
@@ -57,14 +65,26 @@ def test_each_caller_gets_in_exactly_where_it_may(people, urls, who):
 
 
 def test_the_pages_of_ones_own_account_need_signing_in(people, urls):
-    assert {name for name in routes.OWN_SIGN_IN_PAGES for method in METHODS if not is_turned_away(signed_in(None).generic(method, urls[name]))} == set()
+    assert {
+        name
+        for name in routes.OWN_SIGN_IN_PAGES
+        for method in METHODS
+        if not is_turned_away(signed_in(None).generic(method, urls[name]))
+    } == set()
     for name in routes.OPEN_SIGN_IN_PAGES | routes.OWN_SIGN_IN_PAGES:
-        assert all(signed_in(user).get(urls[name], follow=True).status_code in (200, 404) for user in (None, people.alpha)), name
+        assert all(
+            signed_in(user).get(urls[name], follow=True).status_code in (200, 404) for user in (None, people.alpha)
+        ), name
 
 
 @pytest.mark.parametrize(
     ("who", "secrets"),
-    [("alpha", r"BRAVO|bravo|\bB\d+\b"), ("bravo", r"ALPHA|alpha|BANK1|\bA\d+\b|SWEEP|proof"), ("rival", r"ALPHA|BRAVO|\bT\d+\b"), ("anonymous", r"ALPHA|BRAVO|\bT\d+\b")],
+    [
+        ("alpha", r"BRAVO|bravo|\bB\d+\b"),
+        ("bravo", r"ALPHA|alpha|BANK1|\bA\d+\b|SWEEP|proof"),
+        ("rival", r"ALPHA|BRAVO|\bT\d+\b"),
+        ("anonymous", r"ALPHA|BRAVO|\bT\d+\b"),
+    ],
 )
 def test_nothing_that_a_firm_can_read_names_another(people, urls, who, secrets):
     client = client_of(people, who)
@@ -75,7 +95,11 @@ def test_nothing_that_a_firm_can_read_names_another(people, urls, who, secrets):
 
 def test_a_firm_cannot_find_its_counterparty_by_filtering_or_sorting(people, urls):
     client = client_of(people, "alpha")
-    for path, probes in (("/trades/", ["participant=BRAVO", "participant=ECHO", "sort=buyer"]), ("/api/v1/trades/", ["participant=ECHO"]), ("/api/v1/cases/", ["applicant=ECHO"])):
+    for path, probes in (
+        ("/trades/", ["participant=BRAVO", "participant=ECHO", "sort=buyer"]),
+        ("/api/v1/trades/", ["participant=ECHO"]),
+        ("/api/v1/cases/", ["applicant=ECHO"]),
+    ):
         listed = [re.findall(r"\bT\d+\b|\"id\":\d+", client.get(f"{path}?{probe}").text) for probe in ["", *probes]]
         assert listed[0] and all(each == listed[0] for each in listed)
     asked = {"participant": "BRAVO", "trades": ["T1"]}
@@ -104,12 +128,26 @@ def test_an_attachment_is_only_ever_downloaded(people, urls):
 def test_the_case_file_has_the_working_timeline_and_bookings(people, urls):
     client = client_of(people, "supervisor")
     text = text_of(client.get(urls["case-file"]))
-    for part in ("FDAX-JUN around the trade", "Working for trade T4", "No. 2.9.4 (2)", "Timeline", "Bookings", "BRAVO / ALPHA", "<script>"):
+    for part in (
+        "FDAX-JUN around the trade",
+        "Working for trade T4",
+        "No. 2.9.4 (2)",
+        "Timeline",
+        "Bookings",
+        "BRAVO / ALPHA",
+        "<script>",
+    ):
         assert part in text
     assert "BRAVO" not in text_of(client.get(f"{urls['case-file']}?participant=ALPHA"))
 
 
-@pytest.mark.parametrize("query", ["page=x&sort=nope&date=x&month=x&at=%00&trade=x&q=%00", "page=999999999999999999999&from=99999999999999999999999&alert=²&sort=-pk&case=1e9"])
+@pytest.mark.parametrize(
+    "query",
+    [
+        "page=x&sort=nope&date=x&month=x&at=%00&trade=x&q=%00",
+        "page=999999999999999999999&from=99999999999999999999999&alert=²&sort=-pk&case=1e9",
+    ],
+)
 def test_a_mangled_address_breaks_no_page(people, urls, query):
     for who in ("supervisor", "admin", "alpha"):
         client = client_of(people, who)

@@ -17,7 +17,20 @@ from mistrades.services import decisions
 from tests.helpers import NOW, apply, at, command, load, rolled_back, signed_in
 from tests.tapewatch import routes
 
-LISTS = ["home", "cases", "alerts", "trades", "instruments", "participants", "bookings", "notices", "loads", "otr", "coverage", "products"]
+LISTS = [
+    "home",
+    "cases",
+    "alerts",
+    "trades",
+    "instruments",
+    "participants",
+    "bookings",
+    "notices",
+    "loads",
+    "otr",
+    "coverage",
+    "products",
+]
 
 
 @pytest.mark.parametrize("who", ["supervisor", "alpha"])
@@ -34,8 +47,17 @@ def test_more_rows_cost_no_more_queries(people, urls, who):
         return found
 
     before = counts()
-    rows = (f"N{n}{step},2019-04-10 15:0{step},NEW{n},{price},1,FIRM{n},ALPHA" for n in range(5) for step, price in enumerate([900, 100]))
-    load("trades", "\n".join(["trade_id,time,instrument,price,quantity,buyer,seller", *rows]), constants={"product": "FDAX"}, add_participants=True)
+    rows = (
+        f"N{n}{step},2019-04-10 15:0{step},NEW{n},{price},1,FIRM{n},ALPHA"
+        for n in range(5)
+        for step, price in enumerate([900, 100])
+    )
+    load(
+        "trades",
+        "\n".join(["trade_id,time,instrument,price,quantity,buyer,seller", *rows]),
+        constants={"product": "FDAX"},
+        add_participants=True,
+    )
     for n in range(5):
         decisions.confirm(people.supervisor, apply(people.alpha, f"N{n}1", "15:05"), at("15:06"))
         apply(people.alpha, f"N{n}0", "15:05")
@@ -45,14 +67,26 @@ def test_more_rows_cost_no_more_queries(people, urls, who):
 
 def test_search_jumps_to_what_the_reader_may_see(people, urls):
     staff = signed_in(people.auditor)
-    wanted = {"T4": "trade", "fdax-jun": "instrument", "alpha": "participant", f"case {urls['case'].split('/')[2]}": "case"}
-    assert {text: staff.get("/search/", {"q": text}).url for text in wanted} == {text: urls[name] for text, name in wanted.items()}
+    wanted = {
+        "T4": "trade",
+        "fdax-jun": "instrument",
+        "alpha": "participant",
+        f"case {urls['case'].split('/')[2]}": "case",
+    }
+    assert {text: staff.get("/search/", {"q": text}).url for text in wanted} == {
+        text: urls[name] for text, name in wanted.items()
+    }
     assert "Nothing was found" in signed_in(people.rival).get("/search/?q=T4").text
 
 
 def test_metrics_cover_deadlines_the_broker_and_feeds(people, urls):
     metrics = signed_in(people.auditor).get("/metrics").text
-    for name in ("deadline_overdue_seconds", "deadline_lateness_seconds 0.0", "broker_up 0.0", 'feed_age_seconds{kind="trades"}'):
+    for name in (
+        "deadline_overdue_seconds",
+        "deadline_lateness_seconds 0.0",
+        "broker_up 0.0",
+        'feed_age_seconds{kind="trades"}',
+    ):
         assert f"\ntapewatch_{name}" in metrics
 
 
@@ -66,10 +100,18 @@ def test_the_schema_is_valid_without_warnings():
     assert "/api/v1/cases/{id}/confirm/" in command("spectacular", "--validate", "--fail-on-warn")
 
 
-@pytest.mark.parametrize(("url", "outcome"), [("https://tapewatch.example", "no issues"), ("tapewatch.example", "TAPEWATCH_URL must look like")])
+@pytest.mark.parametrize(
+    ("url", "outcome"),
+    [("https://tapewatch.example", "no issues"), ("tapewatch.example", "TAPEWATCH_URL must look like")],
+)
 def test_the_deployment_check_is_clean_behind_tls_and_bad_settings_stop_the_start(tmp_path, url, outcome):
     environment = {**os.environ, "TAPEWATCH_HOME": str(tmp_path), "TAPEWATCH_URL": url}
-    done = subprocess.run([sys.executable, "-m", "tapewatch", "check", "--deploy", "--fail-level", "WARNING"], env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "tapewatch", "check", "--deploy", "--fail-level", "WARNING"],
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
     assert outcome in done.stdout + done.stderr
     assert (tmp_path / "secret-key").stat().st_mode & 0o077 == 0
 
@@ -87,10 +129,18 @@ def _keeping_the_connection():
 @pytest.mark.usefixtures("_keeping_the_connection")
 @pytest.mark.parametrize("who", ["supervisor", "admin", "alpha"])
 def test_schemathesis_finds_no_server_error(people, urls, who):
-    schema = schemathesis.openapi.from_wsgi("/api/schema/?format=json", get_wsgi_application(), headers={"Accept": "application/json"})
-    headers = {"Authorization": f"Bearer {tokens.issue(None, NOW, user=getattr(people, who), name='Test', scope='write')[1]}"}
-    known_ids = {re.sub(r"/\d+/", "/{id}/", url): int(found[1]) for url in urls.values() if (found := re.search(r"/(\d+)/", url))}
-    mine = {(name, method) for name, methods in routes.API.items() for method, allowed in methods.items() if who in allowed}
+    schema = schemathesis.openapi.from_wsgi(
+        "/api/schema/?format=json", get_wsgi_application(), headers={"Accept": "application/json"}
+    )
+    headers = {
+        "Authorization": f"Bearer {tokens.issue(None, NOW, user=getattr(people, who), name='Test', scope='write')[1]}"
+    }
+    known_ids = {
+        re.sub(r"/\d+/", "/{id}/", url): int(found[1]) for url in urls.values() if (found := re.search(r"/(\d+)/", url))
+    }
+    mine = {
+        (name, method) for name, methods in routes.API.items() for method, allowed in methods.items() if who in allowed
+    }
     # The admin shares most of its reading with the supervisor, who has covered it.
     mine -= {(name, method) for name, method in mine if who == "admin" and "supervisor" in routes.API[name][method]}
     operations = [schema[re.sub(r"/\d+/", "/{id}/", urls[name])][method] for name, method in sorted(mine)]
@@ -98,7 +148,10 @@ def test_schemathesis_finds_no_server_error(people, urls, who):
     for operation in operations:
 
         @settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", 6)), phases=[Phase.generate])
-        @given(operation.as_strategy() | operation.as_strategy(generation_mode=schemathesis.GenerationMode.NEGATIVE), st.booleans())
+        @given(
+            operation.as_strategy() | operation.as_strategy(generation_mode=schemathesis.GenerationMode.NEGATIVE),
+            st.booleans(),
+        )
         def answers_without_crashing(case, aim_at_a_real_record):
             if aim_at_a_real_record and case.path in known_ids:
                 case.path_parameters = {"id": known_ids[case.path]}
