@@ -14,6 +14,7 @@ from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any
 
+import psutil
 import psycopg
 
 from benchmarks import market
@@ -50,11 +51,15 @@ class Site:
     def run(self, *arguments: object) -> Run:
         """The whole command, from its start to its exit. The memory is its own, not PostgreSQL's."""
         started = time.perf_counter()
-        process = subprocess.Popen([*TAPEWATCH, *map(str, arguments)], env=self.environment, stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
+        process = psutil.Popen([*TAPEWATCH, *map(str, arguments)], env=self.environment, stdout=subprocess.DEVNULL)
+        peak = 0
+        # Sampled, because a child's `ru_maxrss` starts at its parent's peak.
+        while process.poll() is None:
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.02)
+        if process.returncode:
             sys.exit(f"tapewatch {arguments[0]} failed")
-        return Run(time.perf_counter() - started, usage.ru_maxrss // 1024)
+        return Run(time.perf_counter() - started, peak // 2**20)
 
     def output(self, *arguments: str) -> str:
         done = subprocess.run(
