@@ -75,6 +75,11 @@ class Code(Text):
 
     of: str = ""
 
+    def read(self, text: str, conventions: Conventions) -> str:
+        if re.search(r"[\t\r\n]", text.strip()):
+            raise Unreadable("has a tab or a line break in it")
+        return super().read(text, conventions)
+
 
 @dataclass(frozen=True)
 class Number(Column):

@@ -35,7 +35,7 @@ def render(file: CaseFile, now: datetime) -> bytes:
     document.rows(
         ["Trade", "Time", "Instrument", "Quantity", "Price", "Reference", "Range", last, "State"],
         rows,
-        (5, 5, 4, 3, 3, 3, 3, 5, 3.5),
+        (6, 5, 4, 3, 3, 3.2, 2.6, 4.4, 3.3),
     )
     for line in file.lines[:WORKINGS_SHOWN]:
         document.heading(f"Working for trade {line.trade}")

@@ -214,6 +214,11 @@ def test_a_bad_file_is_refused_with_its_cause(content, cause):
     assert not Trade.objects.exists()
 
 
+def test_two_lines_in_one_cell_do_not_become_a_new_participant(db):
+    with pytest.raises(Refusal, match=r"(?s)column seller: .*line break"):
+        load("trades", 'time,instrument,price,quantity,seller\n2019-04-17 10:00,F1,1,1,"A\nB"', add_participants=True)
+
+
 def test_a_file_over_the_size_limit_is_refused_unread(db, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 10)
     with pytest.raises(Refusal, match="can be up to"):
