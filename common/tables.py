@@ -15,6 +15,15 @@ from common.exports import Sheet
 from common.templatetags import figures
 
 RIGHT = {"cell": {"class": "number"}}
+LAST_PAGE = 10**9
+
+
+class Paginator(tables.LazyPaginator):
+    """It never counts, which on millions of trades is most of the work."""
+
+    def validate_number(self, number: Any) -> int:
+        # PostgreSQL refuses an offset beyond 64 bits.
+        return min(int(super().validate_number(number)), LAST_PAGE)
 
 
 class RawColumn(tables.Column):

@@ -21,7 +21,7 @@ from common import exports
 from common.access import Can, actor_of, is_allowed
 from common.errors import Refusal
 from common.forms import Form
-from common.tables import sheet_of
+from common.tables import Paginator, sheet_of
 
 if TYPE_CHECKING:
     from accounts.models import User
@@ -95,8 +95,7 @@ class ListPage(Page):
         )
         file_format = request.GET.get("export")
         if file_format not in exports.FORMATS:
-            # A lazy paginator never counts, which on millions of trades is most of the work.
-            paging = {"per_page": self.per_page, "paginator_class": tables.LazyPaginator}
+            paging = {"per_page": self.per_page, "paginator_class": Paginator}
             tables.RequestConfig(request, paginate=paging).configure(self.table)
             return super().get(request, *args, **kwargs)
         tables.RequestConfig(request, paginate=False).configure(self.table)

@@ -104,12 +104,16 @@ def test_zooming_fetches_detail_and_a_click_opens_the_trade(stack, browse):
     trade, page = stack.mistrade(), browse(stack, "supervisor")
     page.goto(f"/trades/{trade['id'] - 1}/")
     area = page.locator(".nsewdrag").bounding_box()
-    with page.expect_request(re.compile(r"/chart/\?since=[\d-]+\+")):
+    with page.expect_response(re.compile(r"/chart/\?since=[\d-]+\+")):
         page.mouse.move(area["x"] + area["width"] * 0.7, area["y"] + area["height"] / 2)
         page.mouse.down()
         page.mouse.move(area["x"] + area["width"], area["y"] + area["height"] / 2, steps=5)
         page.mouse.up()
     expect(page.locator(".scatterlayer .point")).to_have_count(1)
+    # Plotly takes a click soon after the drag for a double click.
+    page.wait_for_timeout(500)
+    page.locator(".scatterlayer .point").hover(force=True)
+    expect(page.locator(".hovertext")).to_be_visible()
     page.locator(".scatterlayer .point").click(force=True)
     expect(page).to_have_url(f"/trades/{trade['id']}/")
 

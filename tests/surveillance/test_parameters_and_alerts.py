@@ -66,10 +66,11 @@ def test_with_the_second_person_a_range_change_and_switching_it_off_both_wait(pe
 
 
 def test_a_fast_market_screens_again_and_reaches_everybody(people):
-    market = services.declare_fast_market(people.supervisor, at("10:30"), starts_at=at("09:30"), ends_at=at("12:00"))
+    product = trade("T16").instrument.product
+    market = services.declare_fast_market(people.supervisor, at("10:30"), product=product, starts_at=at("09:30"))
     assert (trade("T16").mistrade_range, trade("T1").mistrade_range) == (20, 50)
-    assert "Fast market in all products" in signed_in(None).get("/public/ranges/").text
-    assert Notice.objects.visible_to(people.rival).get().subject == "Fast market in all products"
+    assert f"Fast market in {product.code}" in signed_in(None).get("/public/ranges/").text
+    assert Notice.objects.visible_to(people.rival).get().subject == f"Fast market in {product.code}"
     services.end_fast_market(people.admin, market, at("10:40"), ends_at=at("10:00"))
     assert trade("T16").mistrade_range == 10
 
