@@ -60,7 +60,10 @@ class AnyOf(models.Lookup):
 
     def as_sql(self, compiler: Any, connection: Any) -> Any:
         column, parameters = self.process_lhs(compiler, connection)
-        return f"{column} = ANY(%s)", (*parameters, list(self.rhs))
+        values = list(self.rhs)
+        # The driver takes long over each element of a list, and ids need no quoting.
+        array = f"{{{','.join(map(str, values))}}}" if set(map(type, values)) == {int} else values
+        return f"{column} = ANY(%s)", (*parameters, array)
 
 
 for _field in (models.Field, models.ForeignObject):

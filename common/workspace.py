@@ -147,7 +147,8 @@ class Workspace:
 
 
 @contextmanager
-def workspace() -> Iterator[Workspace]:
+def workspace(*, small: bool = False) -> Iterator[Workspace]:
+    """Small work gets one thread: handing it out would cost more than doing it."""
     import duckdb
 
     with scratch_folder() as folder:
@@ -156,6 +157,7 @@ def workspace() -> Iterator[Workspace]:
             "temp_directory": str(folder),
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
+            **({"threads": 1} if small else {}),
         }
         with duckdb.connect(config=config) as duck:
             duck.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")

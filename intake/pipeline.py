@@ -68,7 +68,7 @@ def run(load: Load, path: Path, now: datetime, progress: Progress = lambda stage
     Ratios and checks are only marked as due: see `catch_up`.
     """
     known_pk = load.pk
-    with workspace() as space:
+    with workspace(small=load.door == Load.Door.FEED) as space:
         try:
             _ingest(space, load, path, now, progress)
         except Refusal as refusal:

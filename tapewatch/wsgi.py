@@ -1,5 +1,6 @@
 import gc
 import os
+import sys
 
 from django.core.wsgi import get_wsgi_application
 
@@ -16,6 +17,9 @@ def _start() -> None:
     get_resolver().check()
     # What is loaded now stays for good, so the collector need not look at it again.
     gc.freeze()
+    gc.set_threshold(20_000)
+    # A live batch gives up the interpreter at each of its many queries, and by default waits 5 ms to get it back.
+    sys.setswitchinterval(0.0005)
     keep_portal_beating()
 
 

@@ -152,8 +152,11 @@ class Trades(Kind):
             space.pull(
                 "known",
                 columns,
-                f"SELECT {', '.join(columns)} FROM market_trade JOIN named USING ({_KEY}) "
-                f"WHERE market_trade.trade_id <> ''",
+                # OFFSET 0 keeps PostgreSQL to the index: during a live day its estimates lag far behind.
+                f"""SELECT t.* FROM named n, LATERAL (
+                    SELECT {", ".join(columns)} FROM market_trade WHERE trade_id <> ''
+                    AND ({_KEY}) = (n.trade_id, n.trading_date, n.product_id) OFFSET 0
+                ) t""",
             )
         differing = " ".join(
             f"WHEN n.{name} IS DISTINCT FROM known.{name} THEN "

@@ -1,6 +1,7 @@
 """Bringing what screening needs from PostgreSQL into the workspace."""
 
 from collections.abc import Iterator
+from datetime import date
 from decimal import Decimal
 from itertools import pairwise, zip_longest
 from typing import Any
@@ -41,6 +42,8 @@ RESULTS = {
     "flagged": "BOOLEAN",
     "undisputed": "BOOLEAN",
 }
+# A range table, months to expiry, the tick, and the factor for a fast market.
+_Reading = tuple[ranges.RangeTable | None, int | None, Decimal, int]
 _SERIES = {
     "quotes": ("market_quote", ["bid", "ask"]),
     "supplied": ("market_suppliedreference", ["price"]),
@@ -108,34 +111,28 @@ def _kind(instrument: Instrument, has_volatility: bool) -> str:
 
 def lay_out_parameters(space: Workspace, scope: Scope, parameters: Parameters) -> None:
     """Makes `slots`, the stretches of an instrument's day in which no parameter changes, and their `tiers`."""
+    # Instruments of one product and expiry have the same slots.
+    peers: dict[tuple[int, date | None, date], int] = {}
+    members: list[tuple[Any, ...]] = []
     slots: list[tuple[Any, ...]] = []
-    tier_sets: dict[tuple[Any, ...], int] = {}
-    changes: dict[int, set[Any]] = {}
+    tier_sets: dict[_Reading, int] = {}
     for instrument_id, day in space.tuples("SELECT DISTINCT instrument_id, trading_date FROM fills"):
         instrument = scope.instruments[instrument_id]
-        product = instrument.product
-        whole = day_period(day, product.zone)
-        if product.pk not in changes:
-            changes[product.pk] = parameters.changes(product)
-        edges = sorted({whole.starts_at, whole.ends_at, *(at for at in changes[product.pk] if at in whole)})
-        for start, end in pairwise(edges):
-            settings = parameters.settings.nearest(start)
-            reading = (
-                parameters.tables[product.pk].at(start),
-                parameters.months_to_expiry(instrument, start),
-                product.terms_at(start).tick,
-                ranges.fast_market_factor(ProductType(product.type), parameters.is_fast(product, start)),
-            )
-            tier_set = tier_sets.setdefault(reading, len(tier_sets))
-            ages = (settings.supplied_reference_age, settings.last_trade_age)
-            slots.append((instrument_id, day, start, end, whole.starts_at, *ages, tier_set))
+        key = instrument.product_id, instrument.expiry, day
+        if key not in peers:
+            peers[key] = len(peers)
+            for *slot, reading in _slots(instrument, day, parameters):
+                slots.append((peers[key], *slot, tier_sets.setdefault(reading, len(tier_sets))))
+        members.append((instrument_id, day, peers[key]))
+    space.put("members", {"instrument_id": "BIGINT", "trading_date": "DATE", "peers": "INTEGER"}, members)
     space.put(
-        "slots",
-        {"instrument_id": "BIGINT", "trading_date": "DATE"}
+        "shared_slots",
+        {"peers": "INTEGER"}
         | dict.fromkeys(["starts_at", "ends_at", "day_starts_at"], "TIMESTAMP")
         | {"supplied_age": "INTERVAL", "trade_age": "INTERVAL", "tier_set": "INTEGER"},
         slots,
     )
+    space.make("slots", "FROM members JOIN shared_slots USING (peers)")
     space.put(
         "tiers",
         {
@@ -147,6 +144,21 @@ def lay_out_parameters(space: Workspace, scope: Scope, parameters: Parameters) -
         },
         ((number, *tier) for reading, number in tier_sets.items() for tier in _tiers(*reading)),
     )
+
+
+def _slots(instrument: Instrument, day: date, parameters: Parameters) -> Iterator[tuple[Any, ...]]:
+    product = instrument.product
+    whole = day_period(day, product.zone)
+    edges = sorted({whole.starts_at, whole.ends_at, *(at for at in parameters.changes(product) if at in whole)})
+    for start, end in pairwise(edges):
+        settings = parameters.settings.nearest(start)
+        reading: _Reading = (
+            parameters.tables[product.pk].at(start),
+            parameters.months_to_expiry(instrument, start),
+            product.terms_at(start).tick,
+            ranges.fast_market_factor(ProductType(product.type), parameters.is_fast(product, start)),
+        )
+        yield start, end, whole.starts_at, settings.supplied_reference_age, settings.last_trade_age, reading
 
 
 def _tiers(

@@ -1,9 +1,9 @@
 """Which trades a change can reach: a window of time for each instrument."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from functools import cached_property, reduce
+from functools import cache, cached_property
 from typing import Any
 
 from django.db import connection
@@ -11,9 +11,9 @@ from django.db.models import Max, Min
 
 from accounts import dated_settings
 from common.workspace import Workspace
-from market.models import Instrument, Leg
+from market.models import Instrument, Leg, Trade
 from market.selectors import instruments_in_full
-from rulebook.periods import ONE_DAY, Period, day_period, trading_date
+from rulebook.periods import BEGINNING, ONE_DAY, Period, day_period, trading_date
 from surveillance.models import ScreeningDay
 from surveillance.parameters import Parameters
 
@@ -42,6 +42,7 @@ _WITH_CLEAN_START = f"""
         SELECT FROM market_trade t
         WHERE t.instrument_id = w.instrument_id AND time >= calm.event_at AND time < ends_at
           AND (flagged AND time < starts_at OR time >= starts_at AND event_at < starts_at)
+        OFFSET 0
     )
 """
 _JOINING_EARLIER_MATCHES = """
@@ -61,7 +62,8 @@ class Scope:
 
     @property
     def period(self) -> Period:
-        return reduce(Period.hull, self.windows.values())
+        windows = self.windows.values()
+        return Period(min(window.starts_at for window in windows), max(window.ends_at for window in windows))
 
     @cached_property
     def overhang(self) -> timedelta:
@@ -79,13 +81,15 @@ class Scope:
     def arguments(self, windows: Mapping[int, Period] | None = None) -> dict[str, Any]:
         """The values for `WINDOWS`, written out once: the driver would do it anew for each query."""
         windows = self.windows if windows is None else windows
-        columns: dict[str, Iterable[object]] = {
+        columns: dict[str, Iterable[Hashable]] = {
             "instruments": windows,
             "starts": (window.starts_at for window in windows.values()),
             "ends": (window.ends_at for window in windows.values()),
             "days": (self.day_of(pk, window.starts_at).starts_at for pk, window in windows.items()),
         }
-        return {name: f"{{{','.join(map(str, values))}}}" for name, values in columns.items()}
+        # Most windows share their ends, and their days.
+        written = cache(str)
+        return {name: f"{{{','.join(map(written, values))}}}" for name, values in columns.items()}
 
     def select(self, query: str, windows: Mapping[int, Period]) -> set[int]:
         if not windows:
@@ -94,6 +98,14 @@ class Scope:
         with connection.cursor() as cursor:
             cursor.execute(query, self.arguments(windows))
             return {instrument_id for (instrument_id,) in cursor}
+
+    def with_trades(self, windows: Mapping[int, Period]) -> set[int]:
+        """The instruments that have stored trades in their window."""
+        return self.select(_WITH_TRADES, {pk: each for pk, each in windows.items() if each.starts_at <= self._latest})
+
+    @cached_property
+    def _latest(self) -> datetime:
+        return Trade.objects.aggregate(at=Max("time"))["at"] or BEGINNING
 
     def know(self, windows: Mapping[int, Period]) -> None:
         if unknown := windows.keys() - self.instruments.keys():
@@ -109,7 +121,8 @@ def reach(space: Workspace, changed: Mapping[int, Period], new_trades: str | Non
     _add(scope, windows, from_day_start=set(windows) if whole_days else rejoined)
     # Two steps each way: from a future to its options and on to their strategies, and back.
     for _ in range(2):
-        dependents = _passed_on(scope, _dependents(scope))
+        if not (dependents := _passed_on(scope, _dependents(scope))):
+            break
         _add(scope, {pk: dependents[pk] for pk in _trading_in(scope, dependents)})
     for _ in range(2):
         _add(scope, _passed_on(scope, _sources(scope)))
@@ -129,7 +142,7 @@ def _within_stored_days(changed: Mapping[int, Period]) -> dict[int, Period]:
 
 def _add(scope: Scope, windows: Mapping[int, Period], from_day_start: set[int] | None = None) -> None:
     scope.know(windows)
-    hulls = {pk: window.hull(scope.windows.get(pk, window)) for pk, window in windows.items()}
+    hulls = {pk: window.hull(scope.windows[pk]) if pk in scope.windows else window for pk, window in windows.items()}
     grown = {
         pk: Period(hull.starts_at, scope.day_of(pk, hull.ends_at - timedelta.resolution).ends_at)
         for pk, hull in hulls.items()
@@ -142,13 +155,13 @@ def _add(scope: Scope, windows: Mapping[int, Period], from_day_start: set[int] |
     while grown:
         ends = {pk: scope.windows[pk].ends_at for pk in grown}
         after_midnight = {pk: Period(end, end + scope.overhang) for pk, end in ends.items()}
-        grown = {pk: scope.day_of(pk, ends[pk]) for pk in scope.select(_WITH_TRADES, after_midnight)}
+        grown = {pk: scope.day_of(pk, ends[pk]) for pk in scope.with_trades(after_midnight)}
         scope.windows |= {pk: scope.windows[pk].hull(day) for pk, day in grown.items()}
 
 
 def _trading_in(scope: Scope, windows: Mapping[int, Period]) -> set[int]:
     longer = {pk: Period(window.starts_at, window.ends_at + scope.overhang) for pk, window in windows.items()}
-    return scope.select(_WITH_TRADES, longer)
+    return scope.with_trades(longer)
 
 
 def _dependents(scope: Scope) -> list[tuple[int, int]]:

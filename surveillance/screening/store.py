@@ -54,8 +54,9 @@ def _count_days(space: Workspace, scope: Scope) -> None:
         starts_at = window.starts_at if first_day.starts_at == window.starts_at else first_day.ends_at
         zone = scope.instruments[pk].product.zone
         whole[pk] = (starts_at.astimezone(zone).date(), (window.ends_at - timedelta.resolution).astimezone(zone).date())
-    with connection.cursor() as cursor:
-        cursor.execute(_DROP_WHOLE_DAYS, [list(whole), *map(list, zip(*whole.values(), strict=True))])
+    if spans := [(pk, first, last) for pk, (first, last) in whole.items() if first <= last]:
+        with connection.cursor() as cursor:
+            cursor.execute(_DROP_WHOLE_DAYS, [*map(list, zip(*spans, strict=True))])
 
     space.put("whole", {"instrument_id": "BIGINT", "first_date": "DATE"}, ((pk, days[0]) for pk, days in whole.items()))
     shared = "instrument_id, trading_date, origin, flagged, reference, mistrade_range, buyer_id, seller_id"
