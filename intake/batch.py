@@ -52,9 +52,10 @@ class Footprint:
 
 @dataclass
 class Batch:
-    """The workspace's table `rows` has the kind's columns, the ids of their codes, and `row_number`.
+    """The workspace's view `rows` has the kind's columns, the ids of their codes, and `row_number`.
 
-    Where the kind has a `time`, it also has `trading_date` and `sequence`.
+    Where the kind has a `time`, it also has `trading_date` and `sequence`. The columns that the file
+    gives are in the table `typed`.
     """
 
     space: Workspace

@@ -29,8 +29,8 @@ class Written(IntEnum):
     AS_DATE = 2
 
 
-def make_rows(batch: Batch, instants: Sequence[Instant]) -> None:
-    """Makes `rows` from `unzoned`, with every instant in UTC."""
+def make_typed(batch: Batch, instants: Sequence[Instant]) -> None:
+    """Makes `typed` from `unzoned`, with every instant in UTC."""
     space = batch.space
     zone, zones = _zone_of_row(batch)
     values, joins, hidden = [], [], ["zone_name"]
@@ -65,7 +65,7 @@ def make_rows(batch: Batch, instants: Sequence[Instant]) -> None:
             )
             values += ["time__clock.trading_date", f"row_number + {_SEAM} * ({seam}) AS sequence"]
     space.make(
-        "rows",
+        "typed",
         f"""SELECT {", ".join([f"u.* EXCLUDE ({', '.join(hidden)})", *values])}
             FROM (SELECT *, {zone} AS zone_name FROM unzoned) u {" ".join(joins)}""",
     )

@@ -55,6 +55,8 @@ class Instant(Column):
 
     or_date: bool = False
 
+    sql_type: ClassVar[str] = "TIMESTAMP"
+
 
 @dataclass(frozen=True)
 class Text(Column):

@@ -229,19 +229,23 @@ def _refuse_unreadable(batch: Batch, given: Sequence[Column]) -> None:
 
 def _assemble(batch: Batch, columns: Sequence[Column], given: Sequence[Column]) -> None:
     values, joins = ["row_number"], []
-    for column in columns:
+    for column in given:
         name = column.name
-        default = "NULL" if column.default is None else literal(column.default)
         if isinstance(column, Instant):
-            values.append(f"{name}__at, {name}__written" if column in given else f'NULL::TIMESTAMP AS "{name}"')
-        elif column not in given:
-            values.append(f'{default}::{column.sql_type} AS "{name}"')
+            values.append(f"{name}__at, {name}__written")
         elif isinstance(column, Id):
             values.append(f'raw."{name}"')
         else:
-            values.append(f'coalesce({name}__texts.value, {default}) AS "{name}"')
+            values.append(f'coalesce({name}__texts.value, {_default(column)}) AS "{name}"')
             joins.append(f'LEFT JOIN {name}__texts ON raw."{name}" = {name}__texts.text')
     values += codes.id_columns(columns, given)
     batch.space.view("unzoned", f"SELECT {', '.join(values)} FROM numbered_raw raw {' '.join(joins)}")
-    clocks.make_rows(batch, [column for column in given if isinstance(column, Instant)])
+    clocks.make_typed(batch, [column for column in given if isinstance(column, Instant)])
     batch.space.drop("raw")
+    # In a table, a column that the file lacks would take as much room as a filled one.
+    absent = (f'{_default(column)}::{column.sql_type} AS "{column.name}"' for column in columns if column not in given)
+    batch.space.view("rows", f"SELECT {', '.join(['*', *absent])} FROM typed")
+
+
+def _default(column: Column) -> str:
+    return "NULL" if column.default is None else literal(column.default)

@@ -15,23 +15,31 @@ from market.orderlog import IN_ORDER
 from rulebook.orders import Action, Cause, OrderEvent, OrderType
 from rulebook.terms import Side
 
-_ORDER = "participant_id, instrument_id, order_id"
+# Sorting is most of the work. It is quickest with the most telling key first, and with narrow rows.
+_ORDER = "order_id, participant_id, instrument_id"
+_NARROW = f"""
+    SELECT order_id, participant_id::INTEGER AS participant_id, instrument_id::INTEGER AS instrument_id,
+           product_id::INTEGER AS product_id, {IN_ORDER}, quantity, open_before,
+           action::ENUM({", ".join(map(literal, Action))}) AS action,
+           reason::ENUM({", ".join(map(literal, Cause))}) AS reason
+    FROM {{events}}
+"""
 # The bulk form of `OrderEvent.open_after`. Some events state the open size outright; between them it
 # only shrinks. So it is the last stated size, less all that has been taken off since.
 _SIZED = f"""
-    SELECT * EXCLUDE (taken, stated, open_before),
+    SELECT {_ORDER}, product_id, action, quantity, reason,
            last_value(stated + taken IGNORE NULLS) OVER so_far - taken AS left_over,
            last_value(stated + taken IGNORE NULLS) OVER before - taken + less AS implied,
            coalesce(open_before, CASE WHEN implied < 0 THEN 0 ELSE implied END) AS was_open,
            lead(false, 1, true) OVER so_far AS is_last
     FROM (
-        SELECT {_ORDER}, {IN_ORDER}, product_id, action, quantity, reason, open_before,
+        SELECT *,
                CASE WHEN action IN ('delete', 'fill') THEN coalesce(quantity, 0) ELSE 0 END AS less,
                CASE WHEN action IN ('add', 'modify') THEN quantity
                     WHEN action = 'delete' AND quantity IS NULL THEN 0
                     ELSE open_before - less END AS stated,
                (sum(less) OVER (PARTITION BY {_ORDER} ORDER BY {IN_ORDER} ROWS UNBOUNDED PRECEDING))::BIGINT AS taken
-        FROM {{events}}
+        FROM ({_NARROW})
     )
     WINDOW so_far AS (PARTITION BY {_ORDER} ORDER BY {IN_ORDER} ROWS UNBOUNDED PRECEDING),
            before AS (PARTITION BY {_ORDER} ORDER BY {IN_ORDER} ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)

@@ -56,7 +56,8 @@ def write(space: Workspace, load: Load, events: str) -> list[OrderFile]:
     folder = space.scratch("")
     space.run(
         f"COPY (SELECT *, instrument_id % {SHARDS} AS shard FROM ({events})) TO {literal(folder)} "
-        "(FORMAT parquet, PARTITION_BY (trading_date, shard))"
+        # Version 2 stores times and ids as differences. A dictionary of them would only cost time.
+        "(FORMAT parquet, PARTITION_BY (trading_date, shard), PARQUET_VERSION v2, DICTIONARY_SIZE_LIMIT 4096)"
     )
     columns, files = space.column(f"DESCRIBE {events}"), []
     for path in sorted(folder.glob("*/*/*.parquet")):

@@ -42,7 +42,7 @@ class Quotes(Series):
         # Feeds write zero for a missing side. Only a strategy can really be quoted at zero.
         strategies = list(Instrument.objects.exclude(kind=InstrumentKind.OUTRIGHT).values_list("pk", flat=True))
         batch.space.run(
-            "UPDATE rows SET bid = nullif(bid, 0), ask = nullif(ask, 0) "
+            "UPDATE typed SET bid = nullif(bid, 0), ask = nullif(ask, 0) "
             "WHERE (bid = 0 OR ask = 0) AND NOT list_contains(?::BIGINT[], instrument_id)",
             strategies,
         )

@@ -103,7 +103,7 @@ class Trades(Kind):
             repeats.remove_superseded(batch, "market_trade")
             changed = batch.record_periods("trades")
         added += self._record_cancellations(batch)
-        space.drop("rows")
+        space.drop("typed")
         screening.screen(space, changed, batch.now, new_trades="new_trades", whole_days=bool(superseded))
         batch.footprint.instruments = {}
         self._apply_cancellations(batch)
