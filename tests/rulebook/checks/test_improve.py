@@ -1,0 +1,113 @@
+from dataclasses import replace
+from datetime import timedelta
+from decimal import Decimal as D
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rulebook.book import Book, Order
+from rulebook.checks import (
+    improve,
+)
+from rulebook.checks.improve import AllocationTerms, Interest, Method, Parties, Request
+from rulebook.terms import Side
+from tests.rulebook.checks.records import BUY, INSTANT, SELL, add, kinds, t
+
+REQUEST = Request(
+    "R",
+    t(10),
+    BUY,
+    Interest("A", "E", D(100), 100, "a", "CLIENT"),
+    Interest("B", "BASIC", D(100), 100, "b", "B"),
+    True,
+    D(1),
+)
+TERMS = AllocationTerms(timedelta(seconds=1), D(50), D(40), Method.TIME)
+
+
+class TestImproveEntry:
+    def entry(self, request=REQUEST, book=(), **terms):
+        found = improve.check_entry(
+            request, Book(book), **{"admitted": True, "min_volume": 100, "parties": Parties.TWO, **terms}
+        )
+        return " ".join(finding.expected for finding in found)
+
+    def test_clean_at_the_boundaries(self):
+        assert (
+            self.entry(book=[add(0, "bid", BUY, 1, "99.99"), add(0, "colleague", SELL, 1, 105, firm="A", trader="z")])
+            == ""
+        )
+
+    @pytest.mark.parametrize(
+        ("change", "word"),
+        [
+            ({"book": [add(0, "bid", BUY, 1, 100)]}, "better than"),
+            ({"book": [add(0, "own", SELL, 1, 105, firm="A", trader="a")]}, "No order"),
+            ({"min_volume": 101}, "At least"),
+            ({"admitted": False}, "admitted"),
+            ({"parties": Parties.ONE}, "Entered by one"),
+            ({"request": replace(REQUEST, for_client=False)}, "client"),
+            ({"request": replace(REQUEST, basic=replace(REQUEST.basic, owner="CLIENT"))}, "owners"),
+            ({"request": replace(REQUEST, basic=replace(REQUEST.basic, quantity=99))}, "One price"),
+        ],
+    )
+    def test_each_condition(self, change, word):
+        assert word in self.entry(**change)
+
+
+class TestImproveAllocation:
+    def allocate(self, *offers, terms=TERMS):
+        orders = [Order("X", name, SELL, size, t(seconds), D(price)) for name, size, price, seconds in offers]
+        return {(str(price), name): size for (price, _, name), size in improve.allocate(REQUEST, orders, terms).items()}
+
+    def test_the_basic_order_joins_at_exactly_its_deviation_and_not_beyond(self):
+        assert self.allocate(("a", 40, "99", 11)) == {("99", "BASIC"): 20, ("99", "a"): 40, ("100", "BASIC"): 40}
+        assert self.allocate(("a", 40, "98.99", 11)) == {("98.99", "a"): 40, ("100", "BASIC"): 60}
+
+    def test_its_share_is_capped_and_needs_a_level_formed_after_the_notification(self):
+        assert self.allocate(("a", 500, "99", 11)) == {("99", "BASIC"): 40, ("99", "a"): 60}
+        assert self.allocate(("a", 500, "99", 10)) == {("99", "a"): 100}
+
+    def test_at_one_price_early_orders_go_first_each_group_by_the_method(self):
+        offers = ("early", 50, "100", 0), ("late", 900, "100", 11)
+        assert self.allocate(*offers) == {("100", "early"): 50, ("100", "BASIC"): 50}
+        assert self.allocate(*offers, terms=replace(TERMS, method=Method.PRO_RATA)) == {
+            ("100", "BASIC"): 67,
+            ("100", "early"): 33,
+        }
+
+    @pytest.mark.parametrize(
+        ("seconds", "size", "found"), [(11, 100, []), (11 - INSTANT, 100, ["early"]), (11, 99, ["allocation"])]
+    )
+    def test_the_record_is_held_against_it(self, seconds, size, found):
+        recorded = improve.Allocation({(D(100), "B", "BASIC"): size})
+        assert kinds(improve.check_allocation(REQUEST, [], recorded, t(seconds), TERMS)) == found
+
+    @given(
+        st.lists(
+            st.tuples(st.sampled_from(Side), st.integers(1, 300), st.integers(0, 20), st.none() | st.integers(96, 104)),
+            max_size=12,
+        ),
+        st.sampled_from(Side),
+        st.none() | st.integers(0, 4),
+        st.builds(
+            AllocationTerms,
+            st.just(timedelta(0)),
+            st.decimals(0, 100, places=1),
+            st.decimals(0, 100, places=1),
+            st.sampled_from(Method),
+        ),
+    )
+    def test_allocations_add_up_to_the_ensured_volume(self, book, side, deviation, terms):
+        orders = {
+            str(n): Order("X", str(n), own, size, t(seconds), price and D(price))
+            for n, (own, size, seconds, price) in enumerate(book)
+        }
+        allocation = improve.allocate(
+            replace(REQUEST, ensured_side=side, deviation=deviation), list(orders.values()), terms
+        )
+        assert allocation.total() == 100
+        for (price, _, name), size in allocation.items():
+            assert side.sign * (price - 100) <= 0
+            assert name == "BASIC" or size <= orders[name].open

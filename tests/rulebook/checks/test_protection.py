@@ -1,0 +1,55 @@
+from datetime import timedelta
+from decimal import Decimal as D
+
+import pytest
+
+from rulebook.checks import (
+    protection,
+)
+from rulebook.checks.records import State, StateChange
+from rulebook.orders import Action, Cause, OrderType
+from tests.rulebook.checks.records import BUY, INSTANT, SELL, add, t, then
+
+
+class TestLiquidityProtection:
+    offer = add(0, "offer", SELL, 5, 100, received_at=t(0))
+
+    def found(self, *events, changes=()):
+        return [
+            finding.summary.split(" reached")[0]
+            for finding in protection.check([self.offer, *events], changes, timedelta(seconds=2))
+        ]
+
+    @pytest.mark.parametrize(
+        ("price", "seconds", "found"), [(100, 7, []), (100, 7 - INSTANT, ["An executable order"]), ("99.5", 5, [])]
+    )
+    def test_an_executable_order_waits(self, price, seconds, found):
+        assert self.found(add(seconds, "bid", BUY, 1, price, received_at=t(5))) == found
+
+    def test_so_does_one_that_a_change_makes_executable(self):
+        events = (
+            add(1, "bid", BUY, 1, 99, received_at=t(1)),
+            then(5, "bid", Action.MODIFY, 1, price=D(100), received_at=t(5)),
+        )
+        assert self.found(*events) == ["An executable order"]
+
+    def test_an_executable_quote_never_arrives_except_in_an_auction(self):
+        quote = add(9, "bid", BUY, 1, 100, received_at=t(5), type=OrderType.QUOTE)
+        assert self.found(quote) == ["An executable quote"]
+        assert self.found(quote, changes=[StateChange(t(0), State.OPENING_AUCTION)]) == []
+
+    @pytest.mark.parametrize(
+        ("cause", "seconds", "count"),
+        [
+            (Cause.PARTICIPANT, 8, 0),
+            (Cause.PARTICIPANT, 7.5, 1),
+            (Cause.MASS_CANCEL, 7, 0),
+            (Cause.MASS_CANCEL, 6.5, 1),
+        ],
+    )
+    def test_cancelling_it_meanwhile(self, cause, seconds, count):
+        events = (
+            add(7, "bid", BUY, 1, 100, received_at=t(5)),
+            then(seconds, "bid", Action.DELETE, cause=cause, received_at=t(6)),
+        )
+        assert len(self.found(*sorted(events, key=lambda event: event.at))) == count
