@@ -14,8 +14,7 @@ from common.access import Can
 from compliance import holdings
 from compliance.selectors import shaded_phases
 from market.models import Instrument, Product, Trade, TradeQuerySet
-from market.selectors import trades_in_full
-from mistrades.models import Case, CaseEvent, Claim
+from mistrades.models import Case, CaseEvent, Claim, LapseNotice
 from rulebook.applications import LATE_WINDOW
 from rulebook.periods import Period, trading_date
 from surveillance import charts
@@ -86,13 +85,18 @@ def flagged_in(alert: Alert) -> TradeQuerySet:
 
 def open_to_application(firm: Participant, now: datetime) -> list[list[Trade]]:
     """The firm's losing trades that it can still apply for, by order, newest first."""
-    recent = trades_in_full().of(firm).filter(flagged=True, time__gte=now - LATE_WINDOW, disposition=None)
     applied = Claim.objects.filter(case__applicant=firm).exclude(state=Claim.State.WITHDRAWN)
-    lapsed = Q(lapse_notices__participant=firm, lapse_notices__status="forfeited")
+    lapsed = LapseNotice.objects.filter(participant=firm, status=LapseNotice.Status.FORFEITED)
+    recent = (
+        Trade.objects.of(firm)
+        .filter(flagged=True, time__gte=now - LATE_WINDOW, disposition=None)
+        .exclude(pk__in=applied.values("trade"))
+        .exclude(pk__in=lapsed.values("trade"))
+        .select_related("disposition")
+        .prefetch_related("instrument", "product__terms")
+    )
     orders = defaultdict(list)
-    for trade in recent.exclude(pk__in=applied.values("trade")).exclude(
-        pk__in=Trade.objects.filter(lapsed).values("pk")
-    )[:500]:
+    for trade in recent[:500]:
         side = trade.losing_side
         if side and trade.sides_of(firm.pk) == [side] and trade.is_open_to_application(now):
             orders[trade.instrument_id, trade.order(side) or trade.pk].append(trade)

@@ -2,12 +2,12 @@ from django.urls import path
 from rest_framework.routers import SimpleRouter
 
 from desk import api
-from desk.views import alerts, home, market
+from desk.views import alerts, home, market, pulse
 
 urlpatterns = [
     path("", home.Home.as_view(), name="home"),
     path("search/", home.Search.as_view(), name="search"),
-    path("pulse/", home.Pulse.as_view(), name="pulse"),
+    path("pulse/", pulse.Pulse.as_view(), name="pulse"),
     path("trades/", market.Trades.as_view(), name="trades"),
     path("trades/<int:pk>/", market.TradePage.as_view(), name="trade"),
     path("instruments/", market.Instruments.as_view(), name="instruments"),

@@ -1,6 +1,5 @@
-"""The first page, the search, and the pulse that every page polls."""
+"""The first page, and the search."""
 
-from datetime import timedelta
 from functools import partial
 from typing import Any
 
@@ -11,15 +10,13 @@ from django.shortcuts import redirect
 from django.template.loader import render_to_string
 from django.utils import timezone
 
-from accounts.models import Approval, Notice, Participant, Role, User
-from common import uptime
+from accounts.models import Approval, Participant, Role, User
 from common.access import Can
-from common.models import Service
 from common.views import Page
 from desk import selectors
 from market.models import Product
 from mistrades import selectors as cases
-from mistrades.models import Case, LapseNotice, Right, VotingRight
+from mistrades.models import Case, LapseNotice, VotingRight
 from mistrades.services import rights
 from mistrades.tables import CaseTable, OwnCaseTable
 from otr.models import Ratio
@@ -29,8 +26,6 @@ from surveillance.models import Alert, RangeTable, ScreeningDay
 from surveillance.tables import AlertTable
 
 SHOWN = 12
-# For so long a new notice is a banner on a participant's pages.
-FRESH = timedelta(minutes=1)
 
 
 class Home(Page):
@@ -122,25 +117,3 @@ class Search(Page):
         if len(exact) == 1 or len(self.hits) == 1:
             return redirect(self.hits[0].url)
         return super().get(request, *args, **kwargs)
-
-
-class Pulse(Page):
-    """The count of new notices, and the banners."""
-
-    permission = Can.SIGN_IN
-    template_name = "desk/pulse.html"
-
-    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
-        firm = self.actor.participant_id
-        urgent: list[Right] = []
-        for model in (VotingRight, LapseNotice) if firm else ():
-            urgent += model.objects.unsettled().filter(participant=firm, expires_at__gte=self.now)
-        latest = list(Notice.objects.visible_to(self.actor).only("created_at", "subject", "link")[:10])
-        unread = [notice for notice in latest if notice.pk > self.actor.notices_read_up_to]
-        return super().get_context_data(
-            news=max((notice.pk for notice in latest), default=0) if firm else selectors.staff_news(),
-            unread=len(unread),
-            newest=unread[0] if firm and unread and unread[0].created_at >= self.now - FRESH else None,
-            urgent=urgent,
-            worker_silent=not uptime.is_alive(Service.DEADLINE_WORKER, self.now),
-        )

@@ -96,6 +96,17 @@ def test_a_silent_worker_shows_as_a_banner_and_in_the_health_check(people):
     assert (health.status_code, health.json()) == (503, {"database": True, "broker": False, "deadline_worker": False})
 
 
+def test_a_running_vote_is_a_banner_for_its_holder_alone(people, time_machine):
+    decisions.confirm(people.supervisor, apply(people.alpha, "T4", "11:00"), at("11:01"))
+    time_machine.move_to(at("11:02"))
+    shown = [name for name in ("bravo", "alpha", "rival", "supervisor") if "left for your" in pulse_of(people, name)]
+    assert shown == ["bravo"]
+
+
+def pulse_of(people, name):
+    return signed_in(getattr(people, name)).get("/pulse/").text
+
+
 def test_the_schema_is_valid_without_warnings():
     assert "/api/v1/cases/{id}/confirm/" in command("spectacular", "--validate", "--fail-on-warn")
 
