@@ -8,7 +8,7 @@ run: .venv/.runs
 	@exec $(BIN)/tapewatch up --demo --port $(PORT)
 
 test: .venv/.tests
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.tests
 	$(BIN)/ruff check .

@@ -26,6 +26,8 @@ _TUNING = {
     "shared_buffers": "512MB",
     "work_mem": "32MB",
     "max_wal_size": "4GB",
+    "wal_buffers": "64MB",
+    "wal_init_zero": "off",
     "random_page_cost": "1.1",
     "jit": "off",
 }

@@ -4,6 +4,7 @@ import environ
 import psycopg
 import pytest
 from django.conf import settings
+from django.core.cache import caches
 from django.db import transaction
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
@@ -15,6 +16,17 @@ hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 hypothesis_settings.load_profile("seeded")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """The slow tests go first, so that no worker is left with one of them at the end."""
+    items.sort(key=lambda item: "/stack/" not in item.nodeid)
+
+
+@pytest.fixture(autouse=True)
+def _forget_pages():
+    caches["process"].clear()
 
 
 @pytest.fixture(scope="session")
