@@ -16,7 +16,7 @@ _SESSION_MICROSECONDS = 14 * 3600 * 10**6
 
 
 def _write(path: Path, query: str) -> Path:
-    duckdb.sql(f"COPY ({query}) TO '{path}' (HEADER)")
+    duckdb.sql(f"SET enable_progress_bar = false; COPY ({query}) TO '{path}' (HEADER)")
     return path
 
 

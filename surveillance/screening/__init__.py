@@ -21,8 +21,8 @@ def screen(
 ) -> None:
     """Screen again whatever a change in these instruments and periods can reach.
 
-    `new_trades` names a table of trades that are not stored yet. They are stored with their results,
-    so that no row is written twice. After trades were removed, ask for `whole_days`.
+    `new_trades` names a table of trades that are not stored yet, in id order. They are stored with their
+    results, so that no row is written twice. After trades were removed, ask for `whole_days`.
     """
     found = scope.reach(space, changed, new_trades, whole_days=whole_days)
     if found:

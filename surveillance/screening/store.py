@@ -24,11 +24,22 @@ _DROP_WHOLE_DAYS = """
 
 def store(space: Workspace, scope: Scope, new_trades: str | None) -> None:
     if new_trades:
-        results = ", ".join(f"s.{name}" for name in RESULTS)
-        # In id order, which is time order: PostgreSQL then fills its indexes mostly from one end.
-        space.push("market_trade", f"SELECT n.*, {results} FROM {new_trades} n JOIN screened s USING (id) ORDER BY id")
+        _add_new(space, new_trades)
     _update_changed(space)
     _count_days(space, scope)
+
+
+def _add_new(space: Workspace, new_trades: str) -> None:
+    """In id order, which is time order: PostgreSQL then fills its indexes mostly from one end."""
+    results = ", ".join(RESULTS)
+    space.make("results", f"SELECT id AS screened_id, {results} FROM screened ANTI JOIN stored USING (id) ORDER BY id")
+    # Side by side, since a join by id would have to sort the wide rows again.
+    checked = "CASE WHEN id = screened_id THEN id ELSE error('The results do not line up with the trades.') END"
+    space.push(
+        "market_trade",
+        f"SELECT n.* REPLACE ({checked} AS id), {results} FROM {new_trades} n POSITIONAL JOIN results",
+    )
+    space.drop("results")
 
 
 def _update_changed(space: Workspace) -> None:

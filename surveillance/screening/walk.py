@@ -17,15 +17,21 @@ FIRST_REACH = 6
 
 # Where match events overlap in time, a predecessor proves nothing, and the whole instrument is walked.
 _TANGLED = "SELECT DISTINCT instrument_id FROM measured WHERE kind = 'future' AND previous_at > time"
+# A stretch runs from an outlier for so many events, and stops short of the next one's.
 _NEAR_OUTLIERS = """
-    SELECT m.*, m.instrument_id IN (FROM tangled) AS tangled, m.number = last.number_of_last AS is_last
-    FROM (FROM measured WHERE instrument_id IN (FROM unfinished)) m
-    ASOF LEFT JOIN (SELECT instrument_id, number AS outlier FROM measured WHERE disputed) o
-        ON m.instrument_id = o.instrument_id AND m.number >= o.outlier
-    JOIN (SELECT instrument_id, max(number) AS number_of_last FROM measured GROUP BY ALL) last
-        ON last.instrument_id = m.instrument_id
-    WHERE m.number - o.outlier <= ? OR m.instrument_id IN (FROM tangled)
-    ORDER BY m.instrument_id, m.number
+    WITH ends AS (
+        SELECT instrument_id, max(number) AS last, instrument_id IN (FROM tangled) AS tangled
+        FROM measured SEMI JOIN unfinished USING (instrument_id) GROUP BY instrument_id
+    ), stretches AS (
+        SELECT ends.*, number AS first,
+               least(number + ?, last, lead(number) OVER (PARTITION BY instrument_id ORDER BY number) - 1) AS final
+        FROM measured JOIN ends USING (instrument_id) WHERE disputed AND NOT tangled
+        UNION ALL SELECT *, 1, last FROM ends WHERE tangled
+    )
+    SELECT m.*, tangled, number = last AS is_last
+    FROM measured m JOIN (SELECT *, unnest(generate_series(first, final)) AS number FROM stretches) near
+        USING (instrument_id, number)
+    ORDER BY instrument_id, number
 """
 
 
