@@ -31,7 +31,7 @@ class SpelledField(forms.CharField):
         try:
             return self.read(text) if text else None
         except spelling.Unreadable as error:
-            raise forms.ValidationError(f"“{text}” {error}.") from error
+            raise _invalid(f"“{text}” {error}.") from error
 
 
 class NumberField(SpelledField):
@@ -155,7 +155,7 @@ class CodeField(forms.ModelChoiceField):
         assert self.queryset is not None
         found = self.queryset.filter(code__iexact=spelling.tidy(str(value))).first()
         if found is None:
-            raise forms.ValidationError(f"There is no {self.queryset.model._meta.verbose_name} “{value}”.")
+            raise _invalid(f"There is no {self.queryset.model._meta.verbose_name} “{value}”.")
         return found
 
 
@@ -178,3 +178,8 @@ class Form(forms.Form):
 
 class ReasonForm(Form):
     reason = reason_field()
+
+
+def _invalid(message: str) -> forms.ValidationError:
+    # The message quotes what was typed, and django-filter would take a `%` in that for a placeholder.
+    return forms.ValidationError("%(message)s", params={"message": message})

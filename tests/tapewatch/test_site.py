@@ -107,6 +107,12 @@ def pulse_of(people, name):
     return signed_in(getattr(people, name)).get("/pulse/").text
 
 
+@pytest.mark.parametrize("name", ["participant", "since"])
+def test_a_bad_filter_is_quoted_back_as_typed(people, name):
+    response = signed_in(people.supervisor).get("/api/v1/alerts/", {name: "5%s"})
+    assert response.status_code == 400 and "“5%s”" in response.json()[name][0]
+
+
 def test_the_schema_is_valid_without_warnings():
     assert "/api/v1/cases/{id}/confirm/" in command("spectacular", "--validate", "--fail-on-warn")
 
