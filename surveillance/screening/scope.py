@@ -1,6 +1,6 @@
 """Which trades a change can reach: a window of time for each instrument."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import cache, cached_property
@@ -120,12 +120,15 @@ def reach(space: Workspace, changed: Mapping[int, Period], new_trades: str | Non
     rejoined = _joining_earlier_matches(space, new_trades) if new_trades else set()
     _add(scope, windows, from_day_start=set(windows) if whole_days else rejoined)
     # Two steps each way: from a future to its options and on to their strategies, and back.
+    reached = scope.windows
     for _ in range(2):
-        if not (dependents := _passed_on(scope, _dependents(scope))):
+        if not (reached := _passed_on(reached, _dependents(reached))):
             break
-        _add(scope, {pk: dependents[pk] for pk in _trading_in(scope, dependents)})
+        _add(scope, {pk: reached[pk] for pk in _trading_in(scope, reached)})
+        # An option with no trades to screen still passes the change on to its strategies.
+        reached = {pk: window.hull(scope.windows.get(pk, window)) for pk, window in reached.items()}
     for _ in range(2):
-        _add(scope, _passed_on(scope, _sources(scope)))
+        _add(scope, _passed_on(scope.windows, _sources(scope)))
     return scope
 
 
@@ -164,10 +167,10 @@ def _trading_in(scope: Scope, windows: Mapping[int, Period]) -> set[int]:
     return scope.with_trades(longer)
 
 
-def _dependents(scope: Scope) -> list[tuple[int, int]]:
-    """Pairs of an instrument in scope and one whose reference can come from it."""
-    options = Instrument.objects.filter(underlying__any=scope.windows).order_by().values_list("underlying", "pk")
-    return [*options, *Leg.objects.filter(instrument__any=scope.windows).values_list("instrument", "strategy")]
+def _dependents(ids: Collection[int]) -> list[tuple[int, int]]:
+    """Pairs of one of these instruments and one whose reference can come from it."""
+    options = Instrument.objects.filter(underlying__any=ids).order_by().values_list("underlying", "pk")
+    return [*options, *Leg.objects.filter(instrument__any=ids).values_list("instrument", "strategy")]
 
 
 def _sources(scope: Scope) -> list[tuple[int, int]]:
@@ -177,11 +180,11 @@ def _sources(scope: Scope) -> list[tuple[int, int]]:
     return underlyings + [(each.pk, leg.instrument_id) for each in instruments for leg in each.leg_list]
 
 
-def _passed_on(scope: Scope, links: list[tuple[int, int]]) -> dict[int, Period]:
-    windows: dict[int, Period] = {}
+def _passed_on(windows: Mapping[int, Period], links: list[tuple[int, int]]) -> dict[int, Period]:
+    passed: dict[int, Period] = {}
     for known, other in links:
-        windows[other] = scope.windows[known].hull(windows.get(other, scope.windows[known]))
-    return windows
+        passed[other] = windows[known].hull(passed.get(other, windows[known]))
+    return passed
 
 
 def _joining_earlier_matches(space: Workspace, new_trades: str) -> set[int]:

@@ -135,3 +135,11 @@ def test_bulk_screening_equals_the_rulebook(db, supervisor, seed):
     piecemeal = incidents()
     screening.screen_again({each.pk: Period(BEGINNING) for each in instruments.values()}, NOW)
     assert incidents() == piecemeal
+
+
+def test_a_late_price_reaches_a_strategy_through_options_that_did_not_trade(db, supervisor):
+    load("volatilities", "time,instrument,volatility\n2019-04-11 09:00,CALL,0.2\n2019-04-11 09:00,PUT,0.2")
+    load("trades", "time,instrument,price,quantity\n2019-04-11 10:00,STRADDLE,12,1")
+    assert Trade.objects.get().reference is None
+    load("references", "time,instrument,price\n2019-04-11 10:00,NEAR,100")
+    assert Trade.objects.get().reference_source == "legs"
