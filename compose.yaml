@@ -38,6 +38,9 @@ services:
   mail:
     <<: *tapewatch
     command: celery --app tapewatch.celery worker --queues mail --pool solo
+  inbox:
+    <<: *tapewatch
+    command: celery --app tapewatch.celery worker --queues inbox --pool solo
   bulk:
     <<: *tapewatch
     command: celery --app tapewatch.celery worker --queues bulk --pool threads --concurrency 3

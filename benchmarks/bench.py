@@ -104,7 +104,7 @@ class Site:
             )
             response = connection.getresponse()
             answer = response.read()
-            assert response.status == 200, (path, response.status, answer[:300])
+            assert response.status in (200, 204), (path, response.status, answer[:300])
             return answer
         finally:
             connection.close()

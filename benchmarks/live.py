@@ -11,6 +11,7 @@ from typing import Any
 from benchmarks import bench, market
 
 IDLE_REFRESH_SECONDS = 10
+PULSE_SECONDS = 1 / 3
 
 
 def _trade(number: int, at: float) -> dict[str, Any]:
@@ -48,17 +49,18 @@ def feed(site: bench.Site, token: str, rate: int, seconds: int) -> list[float]:
 
 
 def watch(site: bench.Site, cookie: str, until: float, times: list[float]) -> None:
-    """As the home page's script does: the pulse each second, and the page when that has news."""
+    """As the home page's script does: the pulse, and the page when that has news, at most once a second."""
     headers = {"Cookie": cookie, "HX-Request": "true", "X-Unattended": "true"}
-    known, refreshed = None, 0.0
+    known, ticket, refreshed = "", "", 0.0
     time.sleep(random.random())
     while (started := time.time()) < until:
-        [news] = re.findall(rb'data-news="(.*?)"', site.request("/pulse/", headers))
+        pause, answer = PULSE_SECONDS, site.request("/pulse/", {**headers, "X-Pulse-Ticket": ticket}).decode()
+        [(news, ticket)] = re.findall(r'data-news="(.*?)" data-ticket="(.*?)"', answer) or [(known, ticket)]
         if news != known or started > refreshed + IDLE_REFRESH_SECONDS:
             site.request("/", headers)
-            known, refreshed = news, started
-        times.append(time.time() - started)
-        time.sleep(max(1 - times[-1], 0))
+            times.append(time.time() - started)
+            pause, known, refreshed = 1 if news != known else pause, news, started
+        time.sleep(max(started + pause - time.time(), 0))
 
 
 def measure(rate: int, people: int, seconds: int) -> None:

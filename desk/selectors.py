@@ -5,20 +5,19 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from django.db import connection
 from django.db.models import Exists, F, FilteredRelation, Max, OuterRef, Q, QuerySet
 from django.db.models.functions import Length
 
-from accounts.models import Notice, Participant, User
+from accounts.models import Participant, User
 from common.access import Can
 from compliance import holdings
 from compliance.selectors import shaded_phases
 from market.models import Instrument, Product, Trade, TradeQuerySet
-from mistrades.models import Case, CaseEvent, Claim, LapseNotice
+from mistrades.models import Case, Claim, LapseNotice
 from rulebook.applications import LATE_WINDOW
 from rulebook.periods import Period, trading_date
 from surveillance import charts
-from surveillance.models import Alert, AlertNote, ScreeningDay
+from surveillance.models import Alert, ScreeningDay
 
 SEARCH_RESULTS = 10
 ALERT_MARGIN = timedelta(minutes=10)
@@ -27,16 +26,6 @@ ALERT_MARGIN = timedelta(minutes=10)
 def trades_for(user: User) -> TradeQuerySet:
     reviews = Claim.objects.open().filter(trade=OuterRef("pk"), case__kind=Case.Kind.EX_OFFICIO)
     return Trade.objects.visible_to(user).for_display().annotate(under_review=Exists(reviews))
-
-
-def staff_news() -> str:
-    """Changes with each new alert, step of a case, note and notice."""
-    newest = ", ".join(
-        f"(SELECT max(id) FROM {model._meta.db_table})" for model in (Alert, AlertNote, CaseEvent, Notice)
-    )
-    with connection.cursor() as cursor:
-        cursor.execute(f"SELECT concat_ws('-', {newest})")
-        return str(cursor.fetchone()[0])
 
 
 def status_of(trade: Trade) -> str:

@@ -31,6 +31,7 @@ from surveillance import screening
 
 STAGES = ("Reading", "Checking", "Storing and screening", "Working out ratios and checks")
 LIVE_DOORS = (Load.Door.FEED, Load.Door.INBOX)
+SMALL_BYTES = 2**22
 
 Progress = Callable[[str], None]
 
@@ -68,7 +69,7 @@ def run(load: Load, path: Path, now: datetime, progress: Progress = lambda stage
     Ratios and checks are only marked as due: see `catch_up`.
     """
     known_pk = load.pk
-    with workspace(small=load.door == Load.Door.FEED) as space:
+    with workspace(small=load.door in LIVE_DOORS and path.stat().st_size < SMALL_BYTES) as space:
         try:
             _ingest(space, load, path, now, progress)
         except Refusal as refusal:

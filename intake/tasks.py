@@ -1,3 +1,5 @@
+import time
+
 from celery import shared_task
 from django.conf import settings
 from django.utils import timezone
@@ -12,4 +14,5 @@ def run_queued_loads() -> None:
 
 @shared_task
 def watch_inbox() -> None:
+    time.sleep(inbox.seconds_until_settled(settings.INBOX, timezone.now()))
     inbox.sweep(settings.INBOX, timezone.now())

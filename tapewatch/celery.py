@@ -8,13 +8,13 @@ from django.conf import settings
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "tapewatch.settings")
 
-# Queues have workers of their own, so neither a long load nor a slow mail server delays a deadline.
-QUEUES = ("deadlines", "mail", "bulk")
+# Queues have workers of their own, so neither a long load nor a slow mail server delays what is live.
+QUEUES = ("deadlines", "mail", "inbox", "bulk")
 SWEEPS = [
     ("mistrades.tasks.enforce_deadlines", 1, "deadlines"),
     ("accounts.tasks.send_mail", 2, "mail"),
+    ("intake.tasks.watch_inbox", 0.4, "inbox"),
     ("intake.tasks.run_queued_loads", 1, "bulk"),
-    ("intake.tasks.watch_inbox", 0.5, "bulk"),
     ("compliance.tasks.watch_feeds", 15, "bulk"),
     ("compliance.tasks.run_due_checks", 15, "bulk"),
     ("otr.tasks.count_orders", 1, "bulk"),

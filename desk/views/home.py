@@ -13,7 +13,7 @@ from django.utils import timezone
 from accounts.models import Approval, Participant, Role, User
 from common.access import Can
 from common.views import Page
-from desk import selectors
+from desk import news, selectors
 from market.models import Product
 from mistrades import selectors as cases
 from mistrades.models import Case, LapseNotice, VotingRight
@@ -37,7 +37,7 @@ class Home(Page):
         if self.actor.participant_id or not request.htmx:
             return super().get(request, *args, **kwargs)
         # News makes every open desk ask at once, and all of a role see the same.
-        key = f"home:{self.actor.role}:{selectors.staff_news()}"
+        key = f"home:{self.actor.role}:{news.for_staff()}"
         region = partial(render_to_string, "desk/home_region.html", request=request)
         return HttpResponse(caches["process"].get_or_set(key, lambda: region(self.get_context_data()), 2))
 

@@ -134,6 +134,22 @@ def test_the_watched_folder_sorts_files_into_done_and_failed(people, tmp_path):
     assert "is missing" in next(tmp_path.glob("failed/*.txt")).read_text()
 
 
+def test_the_watched_folder_leaves_a_file_to_a_writer_that_has_paused(people, tmp_path):
+    path, content = tmp_path / "trades.csv", tape(1, 2)
+    with path.open("w") as writer:
+        writer.write(content[: len(tape(1))])
+        writer.flush()
+        os.utime(path, (NOW.timestamp() - 60,) * 2)
+        inbox.sweep(tmp_path, NOW)
+        assert minutes() == []
+        writer.write(content[len(tape(1)) :])
+    os.utime(path, (NOW.timestamp() - 0.125,) * 2)
+    wait = inbox.seconds_until_settled(tmp_path, NOW)
+    assert wait == 0.375
+    inbox.sweep(tmp_path, NOW + timedelta(seconds=wait))
+    assert minutes() == [1, 2]
+
+
 def test_a_saved_mapping_is_used_for_the_next_file_with_those_columns(people):
     client = signed_in(people.admin)
 

@@ -12,7 +12,8 @@ from django.test.utils import CaptureQueriesContext
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from accounts import tokens
+from accounts import notices, tokens
+from desk import news
 from mistrades.services import decisions
 from tests.helpers import NOW, apply, at, command, load, rolled_back, signed_in
 from tests.tapewatch import routes
@@ -102,6 +103,30 @@ def test_a_running_vote_is_a_banner_for_its_holder_alone(people, time_machine):
     banner = re.compile(r"left for your <a [^>]*>voting right")
     shown = [name for name in ("bravo", "alpha", "rival", "supervisor") if banner.search(pulse_of(people, name))]
     assert shown == ["bravo"]
+
+
+def test_a_ticket_gets_an_empty_answer_until_its_own_reader_has_news(people, time_machine, django_assert_num_queries):
+    time_machine.move_to(NOW, tick=False)
+    readers = {name: signed_in(getattr(people, name)) for name in ("alpha", "rival", "supervisor")}
+    tickets = {name: re.search(r'data-ticket="(.+?)"', pulse_of(people, name))[1] for name in readers}
+
+    def with_news(after_seconds=0):
+        time_machine.shift(after_seconds)
+        asked = {name: readers[name].get("/pulse/", headers={"X-Pulse-Ticket": tickets[name]}) for name in readers}
+        return [name for name, answer in asked.items() if answer.status_code != 204]
+
+    assert with_news() == []
+    with django_assert_num_queries(0):
+        assert with_news() == []
+    notices.post([notices.for_firm(people.alpha.participant_id, "For ALPHA", "", "/")], NOW)
+    assert with_news(0.2) == ["alpha", "supervisor"]
+    assert with_news(6) == ["alpha", "rival", "supervisor"]
+
+
+def test_a_ticket_signs_nobody_in_and_a_damaged_one_is_passed_over(people):
+    stale = news.ticket(None, "older")
+    assert signed_in(None).get("/pulse/", headers={"X-Pulse-Ticket": stale}).status_code == 302
+    assert signed_in(people.alpha).get("/pulse/", headers={"X-Pulse-Ticket": "é:x"}).status_code == 200
 
 
 def pulse_of(people, name):

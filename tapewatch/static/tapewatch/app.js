@@ -26,12 +26,16 @@ addEventListener("pointerup", () => setTimeout(() => (pressed = false), 100));
 addEventListener("pointercancel", () => (pressed = false));
 addEventListener("keydown", () => (attended = true));
 
-let latestNews = null;
+const pulse = { news: null, ticket: "", restsUntil: 0 };
 
-function takePulse({ serverTime, news }) {
+function takePulse({ serverTime, news, ticket }) {
   clockOffset = Date.parse(serverTime) - Date.now();
-  if (news !== latestNews) document.body.dispatchEvent(new Event("news"));
-  latestNews = news;
+  if (news !== pulse.news) {
+    document.body.dispatchEvent(new Event("news"));
+    // In a busy market there is always news. The page is fetched once a second at most.
+    pulse.restsUntil = performance.now() + 900;
+  }
+  Object.assign(pulse, { news, ticket });
 }
 
 function keepState(old, fresh) {
@@ -69,13 +73,19 @@ document.addEventListener("htmx:beforeSwap", ({ detail }) => {
   queueMicrotask(() => open.forEach((id) => document.getElementById(id)?.setAttribute("open", "")));
 });
 
-document.addEventListener("htmx:configRequest", ({ detail }) => {
+document.addEventListener("htmx:configRequest", (event) => {
+  const { detail } = event;
+  if (detail.elt.id === "pulse") {
+    if (performance.now() < pulse.restsUntil) return event.preventDefault();
+    detail.headers["X-Pulse-Ticket"] = pulse.ticket;
+  }
   // A page that only refreshes itself must not keep the session alive.
   if (!attended) detail.headers["X-Unattended"] = "true";
-  attended = false;
 });
 
 document.addEventListener("htmx:afterRequest", ({ detail }) => {
+  // An empty answer has not reached the session.
+  if (detail.xhr.status !== 204 && !detail.requestConfig.headers["X-Unattended"]) attended = false;
   if (!detail.elt.hasAttribute("data-poll")) return;
   document.getElementById("offline").hidden = detail.successful;
   const answeredAt = detail.xhr.responseURL && new URL(detail.xhr.responseURL).pathname;
