@@ -1,7 +1,9 @@
 """Model fields and constraints that several apps share."""
 
+from collections.abc import Hashable, Iterable
 from decimal import Decimal
 from enum import StrEnum
+from functools import cache
 from typing import Any
 
 import pgtrigger
@@ -52,6 +54,11 @@ def no_truncate() -> pgtrigger.Trigger:
     )
 
 
+def array_literal(values: Iterable[Hashable]) -> str:
+    """For ids and instants, which need no quoting. The driver takes long over each element of a list."""
+    return f"{{{','.join(map(cache(str), values))}}}"
+
+
 class AnyOf(models.Lookup):
     """`__any` is `__in` with one array, which for thousands of values is far quicker to build."""
 
@@ -61,8 +68,7 @@ class AnyOf(models.Lookup):
     def as_sql(self, compiler: Any, connection: Any) -> Any:
         column, parameters = self.process_lhs(compiler, connection)
         values = list(self.rhs)
-        # The driver takes long over each element of a list, and ids need no quoting.
-        array = f"{{{','.join(map(str, values))}}}" if set(map(type, values)) == {int} else values
+        array = array_literal(values) if set(map(type, values)) == {int} else values
         return f"{column} = ANY(%s)", (*parameters, array)
 
 

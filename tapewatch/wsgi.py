@@ -17,6 +17,7 @@ def _start() -> None:
     get_resolver().check()
     # What is loaded now stays for good, so the collector need not look at it again.
     gc.freeze()
+    # A live batch makes many short-lived objects, and the default would collect after every 700.
     gc.set_threshold(20_000)
     # A live batch gives up the interpreter at each of its many queries, and by default waits 5 ms to get it back.
     sys.setswitchinterval(0.0005)

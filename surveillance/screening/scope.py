@@ -3,13 +3,14 @@
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 from django.db import connection
 from django.db.models import Max, Min
 
 from accounts import dated_settings
+from common.fields import array_literal
 from common.workspace import Workspace
 from market.models import Instrument, Leg, Trade
 from market.selectors import instruments_in_full
@@ -30,6 +31,7 @@ _WITH_TRADES = f"""
 """
 # A window may start within a day if an undisputed event, with nothing flagged since, comes before it,
 # and no match event is cut in two. The stored trades then say all that the walk needs to know.
+# OFFSET 0 keeps PostgreSQL to one index probe for each window.
 _WITH_CLEAN_START = f"""
     SELECT w.instrument_id
     FROM {WINDOWS},
@@ -79,7 +81,7 @@ class Scope:
         return day_period(trading_date(at, zone), zone)
 
     def arguments(self, windows: Mapping[int, Period] | None = None) -> dict[str, Any]:
-        """The values for `WINDOWS`, written out once: the driver would do it anew for each query."""
+        """The values for `WINDOWS`."""
         windows = self.windows if windows is None else windows
         columns: dict[str, Iterable[Hashable]] = {
             "instruments": windows,
@@ -87,9 +89,7 @@ class Scope:
             "ends": (window.ends_at for window in windows.values()),
             "days": (self.day_of(pk, window.starts_at).starts_at for pk, window in windows.items()),
         }
-        # Most windows share their ends, and their days.
-        written = cache(str)
-        return {name: f"{{{','.join(map(written, values))}}}" for name, values in columns.items()}
+        return {name: array_literal(values) for name, values in columns.items()}
 
     def select(self, query: str, windows: Mapping[int, Period]) -> set[int]:
         if not windows:
