@@ -1,6 +1,6 @@
-"""PostgreSQL advisory locks. A transaction that needs several takes them in this order."""
+"""PostgreSQL advisory locks. A transaction that needs several takes them in the order of this list."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from enum import IntEnum
 
@@ -8,10 +8,14 @@ from django.db import connection, transaction
 
 
 class Lock(IntEnum):
+    """A number never changes: triggers, and processes of an earlier release, use it."""
+
     MIGRATION = 1
     DEMO = 2
     INBOX = 3
     QUEUED_LOAD = 4
+    LOAD_IN_PIECES = 14
+    PIECE = 15
     MARKET_DATA = 5
     ORDER_LOG = 6
     COUNT_ORDERS = 7
@@ -49,6 +53,20 @@ def if_free(lock: Lock, key: int = 0) -> Iterator[bool]:
     finally:
         if taken:
             _call("pg_advisory_unlock", lock, key)
+
+
+def share_out(lock: Lock, keys: Iterable[int], work: Callable[[int], None], *, wait: bool) -> None:
+    """Work on each key that no other process holds. With `wait`, then on the others too, once they are let go."""
+    taken = []
+    for key in keys:
+        with if_free(lock, key) as free:
+            if free:
+                work(key)
+            else:
+                taken.append(key)
+    for key in taken if wait else ():
+        with held_across_transactions(lock, key):
+            work(key)
 
 
 def _call(function: str, lock: Lock, key: int) -> bool:

@@ -200,6 +200,10 @@ def read_csv(path: Path, columns: Mapping[str, str], *, ragged: bool = False) ->
     return f"read_csv({literal(path)}, columns = {struct(columns)}, buffer_size = {buffer}, {_CSV}{padding})"
 
 
+def read_parquet(*paths: Path) -> str:
+    return f"read_parquet([{', '.join(map(literal, paths))}], hive_partitioning = false)"
+
+
 @contextmanager
 def _postgres() -> Iterator[Any]:
     # Django does not translate the errors of `COPY` by itself.

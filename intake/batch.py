@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any
 
+from common.spelling import DateOrder, DecimalMark
 from common.workspace import Workspace, literal
 from intake.matching import Matching
 from intake.options import Options, Repeats
@@ -54,8 +55,7 @@ class Footprint:
 class Batch:
     """The workspace's view `rows` has the kind's columns, the ids of their codes, and `row_number`.
 
-    Where the kind has a `time`, it also has `trading_date` and `sequence`. The columns that the file
-    gives are in the table `typed`.
+    Where the kind has a `time`, it also has `trading_date` and `sequence`.
     """
 
     space: Workspace
@@ -66,7 +66,14 @@ class Batch:
     now: datetime
     # Whether this very file has been loaded before.
     is_known_file: bool = False
+    # Whether unknown participants and instruments are created, where the sender allows it.
+    may_add_codes: bool = True
     count: int = 0
+    # What the file's own values prove.
+    decimal_marks: set[DecimalMark] = field(default_factory=set)
+    date_orders: set[DateOrder] = field(default_factory=set)
+    # Of a file that was read in pieces: what `Kind.set_aside` returned for them.
+    parts: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     footprint: Footprint = field(default_factory=Footprint)
     _listed: list[tuple[int, str, str, str]] = field(default_factory=list)

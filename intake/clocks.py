@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from django.conf import settings
 
 from common import spelling
-from common.workspace import literal
+from common.workspace import Workspace, literal
 from intake.batch import Batch
 from intake.columns import Instant
 from market.models import Product
@@ -58,17 +58,19 @@ def make_typed(batch: Batch, instants: Sequence[Instant]) -> None:
         joins.append(f"LEFT {join}")
         hidden += [f"{name}__at", f"{name}__written"]
         if name == "time":
-            [(first, last)] = space.tuples("SELECT min(time__at), max(time__at) FROM raw")
-            seam = (
-                f"(time__at = {literal(first or BEGINNING)}::TIMESTAMP)::BIGINT - (time__at = "
-                f"{literal(last or BEGINNING)}::TIMESTAMP)::BIGINT"
-            )
-            values += ["time__clock.trading_date", f"row_number + {_SEAM} * ({seam}) AS sequence"]
+            values += ["time__clock.trading_date", f"{sequence(space, 'raw', 'time__at')} AS sequence"]
     space.make(
         "typed",
         f"""SELECT {", ".join([f"u.* EXCLUDE ({', '.join(hidden)})", *values])}
             FROM (SELECT *, {zone} AS zone_name FROM unzoned) u {" ".join(joins)}""",
     )
+
+
+def sequence(space: Workspace, rows: str, time: str) -> str:
+    """SQL for a row's place among those of its instant. It is `row_number`, but at the file's two ends."""
+    [ends] = space.tuples(f"SELECT min({time}), max({time}) FROM {rows}")
+    is_first, is_last = (f"({time} = {literal(at or BEGINNING)}::TIMESTAMP)::BIGINT" for at in ends)
+    return f"row_number + {_SEAM} * ({is_first} - {is_last})"
 
 
 def _zone_of_row(batch: Batch) -> tuple[str, set[str]]:

@@ -40,7 +40,7 @@ def resolve(batch: Batch, columns: Sequence[Code]) -> None:
         table = f"{column.name}__texts"
         named = set(space.column(f"SELECT value FROM {table} WHERE value IS NOT NULL"))
         known = by_code(_MODELS[column.of], named)
-        if column.of == "participant" and batch.options.add_participants:
+        if column.of == "participant" and batch.options.add_participants and batch.may_add_codes:
             known |= _add_participants(
                 batch, column.name, {code_key(code): code for code in sorted(named) if code_key(code) not in known}
             )
@@ -93,10 +93,10 @@ def _add_instruments(batch: Batch, known: dict[str, Instrument]) -> dict[str, In
     for pair in pairs:
         key = code_key(pair.instrument)
         found = known.get(key) or added.get(key)
-        if found is None:
+        if found is None and batch.may_add_codes:
             terms = batch.table.instrument_terms.get(key, {})
             added[key] = Instrument(code=pair.instrument, product_id=pair.product_id, load=batch.load, **terms)
-        elif found.product_id != pair.product_id:
+        elif found is not None and found.product_id != pair.product_id:
             batch.refuse(pair, "instrument", f"belongs to another product, {found.product}")
     if added:
         Instrument.objects.bulk_create(added.values(), batch_size=5000)

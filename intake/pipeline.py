@@ -1,7 +1,7 @@
 """One load, from its file to everything that follows from it. A file goes in whole or not at all."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from datetime import datetime
 from itertools import chain, count, islice
@@ -15,22 +15,22 @@ from accounts.models import User
 from common import exports
 from common.errors import Conflict, Refusal
 from common.locks import locked
-from common.spelling import key
 from common.workspace import Workspace, workspace
 from compliance import running
-from intake import kinds, limits, reading, staging
+from intake import kinds, limits, recognition, staging
 from intake.batch import Batch, Footprint
 from intake.kinds.base import Kind
-from intake.matching import match
+from intake.models import Piece
 from intake.options import Options
+from intake.pieces import cutting, sharing
 from intake.problems import SHOWN, BadRows, Problem
 from intake.reading.table import Table
+from intake.reading.unpack import unpack
 from market.models import FeedDay, Load
 from otr import services as otr
 from surveillance import screening
 
 STAGES = ("Reading", "Checking", "Storing and screening", "Working out ratios and checks")
-LIVE_DOORS = (Load.Door.FEED, Load.Door.INBOX)
 SMALL_BYTES = 2**22
 
 Progress = Callable[[str], None]
@@ -68,12 +68,11 @@ def run(load: Load, path: Path, now: datetime, progress: Progress = lambda stage
 
     Ratios and checks are only marked as due: see `catch_up`.
     """
-    known_pk = load.pk
-    with workspace(small=load.door in LIVE_DOORS and path.stat().st_size < SMALL_BYTES) as space:
+    with workspace(small=load.is_live and path.stat().st_size < SMALL_BYTES) as space:
         try:
             _ingest(space, load, path, now, progress)
         except Refusal as refusal:
-            load.pk, load.status, load.added = known_pk, Load.Status.FAILED, 0
+            load.status, load.added = Load.Status.FAILED, 0
             load.error = _keep_problems(space, load, refusal) if isinstance(refusal, BadRows) else str(refusal)
             load.error = load.error.replace("\0", "")
             load.save()
@@ -93,18 +92,6 @@ def catch_up(now: datetime) -> None:
     running.JOB.work(now, wait=True)
 
 
-def read(space: Workspace, load: Load, path: Path) -> Table:
-    options = Options(**load.options)
-    return reading.read(space, path, load.kind, options, {*kinds.KNOWN_HEADERS, *map(key, options.mapping.values())})
-
-
-def recognise(load: Load, table: Table) -> Kind | None:
-    if stated := load.kind or table.kind:
-        return kinds.KINDS[stated]
-    fitting = kinds.fitting(table.header, Options(**load.options))
-    return kinds.by_file_name(load.name) or (fitting[0] if len(fitting) == 1 else None)
-
-
 def follow_up(space: Workspace, kind: Kind, footprint: Footprint, now: datetime, *, removed: bool = False) -> None:
     screening.screen(space, kind.to_screen(footprint), now, whole_days=removed)
     kind.follow_up(footprint)
@@ -116,36 +103,49 @@ def add_to_feed_days(load: Load, footprint: Footprint, sign: int = 1) -> None:
         return
     rows = [(*day, sign * size, last_at) for day, (size, last_at) in sorted(footprint.feed_days.items())]
     with connection.cursor() as cursor:
-        cursor.execute(_ADD_TO_FEED_DAYS, [load.kind, load.door in LIVE_DOORS, *map(list, zip(*rows, strict=True))])
+        cursor.execute(_ADD_TO_FEED_DAYS, [load.kind, load.is_live, *map(list, zip(*rows, strict=True))])
     if sign < 0:
         FeedDay.objects.filter(rows__lte=0).delete()
 
 
 def _ingest(space: Workspace, load: Load, path: Path, now: datetime, progress: Progress) -> None:
     progress(STAGES[0])
-    options, table = Options(**load.options), read(space, load, path)
-    kind = recognise(load, table)
-    if kind is None:
-        raise Refusal(
-            f"Its kind cannot be told from its name or columns. Name one of: {', '.join(kinds.KINDS)}.", "kind"
-        )
-    load.kind = kind.name
-    if load.door in LIVE_DOORS and kind.name not in kinds.FEED_KINDS:
-        raise Refusal(f"A feed sends market data, not {kind.name}.", "kind")
-    matching = match(kind.columns, table.header, options)
-    if matching.problems:
-        raise Refusal(f"line {table.header_line}: {' '.join(matching.problems)}")
+    path, notes = unpack(space, path), []
+    start = cutting.table_of_start(space, load, path)
+    if start and recognition.understand(load, start)[0].in_pieces:
+        progress(STAGES[1])
+        try:
+            with sharing.read_in_pieces(space, load, path, start, now) as pieces:
+                return _store(space, load, start, now, progress, pieces=pieces)
+        except sharing.NeedsWholeFile as reason:
+            notes.append(f"It was read in one process, and not in pieces: {reason}.")
+    return _store(space, load, recognition.read(space, load, path), now, progress, notes=notes)
 
+
+def _store(
+    space: Workspace,
+    load: Load,
+    table: Table,
+    now: datetime,
+    progress: Progress,
+    *,
+    pieces: Sequence[Piece] = (),
+    notes: Sequence[str] = (),
+) -> None:
+    kind, matching = recognition.understand(load, table)
     with locked(kind.lock):
         done = Load.objects.filter(status=Load.Status.DONE, kind=kind.name)
         is_known = done.filter(checksum=load.checksum, batch_id=load.batch_id).exists()
         if load.batch_id and not is_known and done.filter(batch_id=load.batch_id).exists():
             raise Conflict(f"The batch “{load.batch_id}” was sent before with other rows.", "batch_id")
-        if load.pk is None:
+        if load._state.adding:
             load.save()
-        batch = Batch(space, table, matching, options, load, now, is_known)
-        progress(STAGES[1])
-        staging.stage(batch, kind.columns)
+        batch = Batch(space, table, matching, Options(**load.options), load, now, is_known, notes=[*notes])
+        if pieces:
+            sharing.gather(batch, kind, pieces)
+        else:
+            progress(STAGES[1])
+            staging.stage(batch, kind.columns)
         load.rows = batch.count
         progress(STAGES[2])
         load.added = kind.store(batch) if batch.count else 0

@@ -9,7 +9,7 @@ from common.access import Can
 from common.errors import Refusal
 from common.spelling import key
 from common.workspace import workspace
-from intake import pipeline, services
+from intake import recognition, services
 from intake.kinds.base import Kind
 from intake.matching import Matching, match
 from intake.models import SavedMapping
@@ -44,7 +44,7 @@ def preview(load: Load, kind: str = "", options: Options | None = None) -> Previ
     draft = Load(name=load.name, kind=kind or load.kind, options=asdict(found.options))
     with workspace() as space, services.local_file(load) as path:
         try:
-            table = pipeline.read(space, draft, path)
+            table = recognition.read(space, draft, path)
             try:
                 rows = space.tuples(f"FROM {table.relation} LIMIT {ROWS}")
             except duckdb.Error:
@@ -58,7 +58,7 @@ def preview(load: Load, kind: str = "", options: Options | None = None) -> Previ
     if saved and not draft.kind and options is None:
         found.options, found.from_saved_mapping = Options(**saved.options), True
         draft.kind, draft.options = saved.kind, saved.options
-    found.kind = pipeline.recognise(draft, table)
+    found.kind = recognition.kind_of(draft, table)
     if found.kind:
         found.matching = match(found.kind.columns, table.header, found.options)
     return found

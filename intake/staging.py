@@ -133,20 +133,24 @@ def _conventions(batch: Batch, given: Sequence[Column], odd: dict[str, list[str]
                 marks[name].add(DecimalMark.POINT)
         elif isinstance(column, Instant | Day):
             orders[name] = spelling.date_orders(odd[name])
+    batch.decimal_marks.update(*marks.values())
+    batch.date_orders.update(*orders.values())
 
-    def proven(name: str, evidence: dict[str, set[Any]]) -> Any:
-        found = evidence.get(name) or set().union(*evidence.values())
+    def proven(in_column: set[Any] | None, in_file: set[Any]) -> Any:
+        found = in_column or in_file
         return next(iter(found)) if len(found) == 1 else None
 
     options, table = batch.options, batch.table
     by_machine = DecimalMark.POINT if table.machine_written else None
     return {
-        column.name: Conventions(
-            DecimalMark(options.decimal) if options.decimal else proven(column.name, marks) or by_machine,
-            DateOrder(options.date_order) if options.date_order else proven(column.name, orders),
+        name: Conventions(
+            DecimalMark(options.decimal)
+            if options.decimal
+            else proven(marks.get(name), batch.decimal_marks) or by_machine,
+            DateOrder(options.date_order) if options.date_order else proven(orders.get(name), batch.date_orders),
             table.comma_separated,
         )
-        for column in given
+        for name in (column.name for column in given)
     }
 
 

@@ -5,11 +5,18 @@ from django.conf import settings
 from django.utils import timezone
 
 from intake import inbox, services
+from intake.pieces import sharing
 
 
 @shared_task
 def run_queued_loads() -> None:
     services.run_queued(timezone.now())
+
+
+@shared_task
+def read_pieces() -> None:
+    """Sent twice a second, so that each idle worker takes on pieces of a large file."""
+    sharing.help_out(timezone.now())
 
 
 @shared_task

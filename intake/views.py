@@ -2,6 +2,7 @@ from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
+from django.db.models import Count, Q
 from django.http import FileResponse, Http404, HttpRequest
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
@@ -11,6 +12,7 @@ from common.errors import Refusal
 from common.forms import ReasonForm
 from common.views import ActionPage, Guarded, ListPage, Page
 from intake import filters, forms, kinds, pipeline, preview, services, tables
+from intake.models import Piece
 from intake.problems import Problem
 from market.models import Load
 
@@ -93,6 +95,9 @@ class LoadPage(AboutLoad, Page):
             options={name: value for name, value in load.options.items() if value},
             step=stages.index(load.stage) + 1 if load.stage in stages else 0,
             steps=len(stages),
+            pieces=Piece.objects.filter(load_id=load.pk).aggregate(
+                all=Count("pk"), read=Count("pk", filter=Q(status=Piece.Status.READ))
+            ),
         )
 
 

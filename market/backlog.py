@@ -11,7 +11,7 @@ from datetime import date, datetime
 from django.db import transaction
 from django.db.models import QuerySet
 
-from common.locks import Lock, if_free, locked
+from common.locks import Lock, share_out
 from market.models import DueWork
 
 
@@ -33,16 +33,8 @@ class Job:
 
     def work(self, now: datetime, *, wait: bool) -> None:
         """With `wait`, return only when what others have taken on is done too."""
-        taken = []
-        for key in list(self.due.values_list("key", flat=True).distinct()):
-            with if_free(self.lock, key) as free:
-                if free:
-                    self._work_on(key, now)
-                else:
-                    taken.append(key)
-        for key in taken if wait else ():
-            with locked(self.lock, key):
-                self._work_on(key, now)
+        keys = self.due.values_list("key", flat=True).distinct()
+        share_out(self.lock, keys, lambda key: self._work_on(key, now), wait=wait)
 
     @transaction.atomic
     def _work_on(self, key: int, now: datetime) -> None:

@@ -8,6 +8,7 @@ from django.core.files.storage import default_storage
 from django.db import transaction
 
 from accounts.models import Participant
+from common import storage
 from common.workspace import Workspace, literal
 from market import orderlog
 from market.models import Instrument, OpenOrders, OrderFile
@@ -92,7 +93,7 @@ def size_events(space: Workspace, shard: int, day: date) -> bool:
     if fingerprint:
         path = space.scratch(".parquet")
         space.run(f"COPY still_open TO {literal(path)} (FORMAT parquet)")
-        kept.file = orderlog.keep(path, f"open-orders/{day}/shard-{shard}")
+        kept.file = storage.keep(path, f"open-orders/{day}/shard-{shard}")
         kept.traits = orderlog.traits(space, "still_open", ["order_type"])
     kept.save()
     return True

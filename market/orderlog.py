@@ -1,15 +1,10 @@
 """The order log: Parquet files by trading day and shard, in Django's file storage."""
 
-import secrets
-import shutil
 from collections.abc import Collection, Iterable
 from datetime import date
-from pathlib import Path
 
-from django.core.files import File
-from django.core.files.storage import FileSystemStorage, default_storage
-
-from common.workspace import PRICE, Workspace, literal
+from common import storage
+from common.workspace import PRICE, Workspace, literal, read_parquet
 from market.models import Load, OpenOrders, OrderFile
 
 # The stored format. Columns are only ever added: a file that lacks one reads as NULL there.
@@ -46,13 +41,15 @@ def read(space: Workspace, files: Iterable[OrderFile | OpenOrders]) -> str:
     """A subquery of the files' events, with each one's `file_id`."""
     typed = ", ".join(f'NULL::{kind} AS "{name}"' for name, kind in COLUMNS.items())
     parts = [f"SELECT {typed}, 0 AS file_id WHERE false"] + [
-        f"SELECT *, {stored.pk} AS file_id FROM {parquet(space, stored.file.name)}" for stored in files if stored.file
+        f"SELECT *, {stored.pk} AS file_id FROM {storage.parquet(space, stored.file.name)}"
+        for stored in files
+        if stored.file
     ]
     return f"({_union(parts)})"
 
 
 def write(space: Workspace, load: Load, events: str) -> list[OrderFile]:
-    """Store a query's rows, which have a `trading_date` and any of `COLUMNS`."""
+    """Store a query's rows, which have a `trading_date` and any of `COLUMNS`. The records are not saved yet."""
     folder = space.scratch("")
     space.run(
         f"COPY (SELECT *, instrument_id % {SHARDS} AS shard FROM ({events})) TO {literal(folder)} "
@@ -62,14 +59,14 @@ def write(space: Workspace, load: Load, events: str) -> list[OrderFile]:
     columns, files = space.column(f"DESCRIBE {events}"), []
     for path in sorted(folder.glob("*/*/*.parquet")):
         day, shard = (part.partition("=")[2] for part in path.relative_to(folder).parts[:2])
-        [(count, products)] = space.tuples(f"SELECT count(*), list(DISTINCT product_id) FROM {_local(path)}")
+        [(count, products)] = space.tuples(f"SELECT count(*), list(DISTINCT product_id) FROM {read_parquet(path)}")
         stored = OrderFile(
             load=load, trading_date=date.fromisoformat(day), shard=int(shard), events=count, products=products
         )
-        stored.traits = traits(space, _local(path), columns)
-        stored.file = keep(path, f"orders/{day}/shard-{shard}-load-{load.pk}")
+        stored.traits = traits(space, read_parquet(path), columns)
+        stored.file = storage.keep(path, f"orders/{day}/shard-{shard}-load-{load.pk}")
         files.append(stored)
-    return OrderFile.objects.bulk_create(files)
+    return files
 
 
 def traits(space: Workspace, events: str, columns: Collection[str]) -> dict[str, dict[str, list[int]]]:
@@ -81,28 +78,6 @@ def traits(space: Workspace, events: str, columns: Collection[str]) -> dict[str,
         for product_id, name, instruments in space.tuples(f"FROM ({query}) WHERE trait IS NOT NULL"):
             found.setdefault(str(product_id), {})[name] = instruments
     return found
-
-
-def keep(path: Path, stem: str) -> str:
-    """Put a Parquet file into storage, under a new name."""
-    with path.open("rb") as file:
-        return default_storage.save(f"{stem}-{secrets.token_hex(4)}.parquet", File(file))
-
-
-def parquet(space: Workspace, name: str | None) -> str:
-    """The table function that reads a stored file, fetched first if the storage is remote."""
-    assert name
-    if isinstance(default_storage, FileSystemStorage):
-        return _local(Path(default_storage.path(name)))
-    copy = space.folder / name.replace("/", "_")
-    if not copy.exists():
-        with default_storage.open(name) as source, copy.open("wb") as target:
-            shutil.copyfileobj(source, target)
-    return _local(copy)
-
-
-def _local(path: Path) -> str:
-    return f"read_parquet({literal(path)}, hive_partitioning = false)"
 
 
 def _union(parts: list[str]) -> str:

@@ -18,6 +18,7 @@ from accounts.models import AuditEntry
 from common.errors import Refusal
 from common.locks import Lock, held_across_transactions
 from common.workspace import scratch_folder
+from intake.models import Piece
 from market.orderlog import SHARDS
 from tapewatch import embedded
 
@@ -31,21 +32,17 @@ def back_up(target: Path) -> int:
         raise Refusal(f"{target} exists already.")
     draft = target.with_name(f"{target.name}.part")
     with scratch_folder() as folder, ExitStack() as stack:
-        # Counting is the only work that deletes stored files.
+        # Counting is the only work that deletes files which the dump may name.
         for shard in range(SHARDS):
             stack.enter_context(held_across_transactions(Lock.COUNT_ORDERS, shard))
         stack.callback(draft.unlink, missing_ok=True)
         _run("pg_dump", "--format=custom", "--no-owner", "--no-privileges", f"--file={folder / DUMP}")
-        names = list(_stored_files(""))
+        names = [name for name in _stored_files("") if not name.startswith(f"{Piece.FOLDER}/")]
         with tarfile.open(draft, "w") as archive:
             archive.add(folder / DUMP, DUMP)
-            for name in names:
-                member = tarfile.TarInfo(FILES + name)
-                member.size, member.mode = default_storage.size(name), 0o600
-                with default_storage.open(name) as file:
-                    archive.addfile(member, file)
+            count = sum(_add(archive, name) for name in names)
         draft.rename(target)
-    return len(names)
+    return count
 
 
 def restore(source: Path) -> int:
@@ -74,6 +71,19 @@ def restore(source: Path) -> int:
     except (tarfile.TarError, EOFError) as error:
         raise Refusal(f"{source} is not a whole Tapewatch backup: {error}.") from error
     return count
+
+
+def _add(archive: tarfile.TarFile, name: str) -> bool:
+    member = tarfile.TarInfo(FILES + name)
+    try:
+        member.size, member.mode = default_storage.size(name), 0o600
+        file = default_storage.open(name)
+    except FileNotFoundError:
+        # A load has cleared away a file that it did not need after all.
+        return False
+    with file:
+        archive.addfile(member, file)
+    return True
 
 
 def _stored_files(folder: str) -> Iterator[str]:

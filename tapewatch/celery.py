@@ -15,6 +15,7 @@ SWEEPS = [
     ("accounts.tasks.send_mail", 2, "mail"),
     ("intake.tasks.watch_inbox", 0.4, "inbox"),
     ("intake.tasks.run_queued_loads", 1, "bulk"),
+    ("intake.tasks.read_pieces", 0.5, "bulk"),
     ("compliance.tasks.watch_feeds", 15, "bulk"),
     ("compliance.tasks.run_due_checks", 15, "bulk"),
     ("otr.tasks.count_orders", 1, "bulk"),

@@ -21,6 +21,7 @@ HOME = home.home()
 DEMO = env.bool("TAPEWATCH_DEMO", False)
 EMBEDDED_DATABASE = env.bool("TAPEWATCH_EMBEDDED_DATABASE", False)
 INBOX = Path(env.str("TAPEWATCH_INBOX", str(HOME / "inbox")))
+PIECE_BYTES = max(env.int("TAPEWATCH_PIECE_MIB", 64), 1) * 2**20
 SECRET_KEY = home.secret_key()
 DEBUG = False
 

@@ -8,10 +8,13 @@ from typing import Any, ClassVar
 from django.db.models import Model
 
 from accounts import audit
+from common import storage
 from common.locks import Lock
+from common.workspace import literal, read_parquet
 from compliance import running
 from intake.batch import Batch, Footprint
 from intake.columns import Column
+from intake.models import Piece
 from market.models import Load
 from rulebook.periods import BEGINNING, ONE_DAY, Period, day_period
 from surveillance import screening
@@ -27,10 +30,22 @@ class Kind:
     models: Sequence[type[Model]] = ()
     lock: ClassVar[Lock] = Lock.MARKET_DATA
     screens: bool = False
+    # Whether a large file is read in pieces. The kind must have a `time`.
+    in_pieces: ClassVar[bool] = False
 
     def store(self, batch: Batch) -> int:
         """Store the staged rows, fill in the batch's footprint, and return how many rows were new."""
         raise NotImplementedError
+
+    def set_aside(self, batch: Batch, rows: str) -> list[dict[str, Any]]:
+        """Put a piece's rows into storage. Each part that this returns names a `file`."""
+        path = batch.space.scratch(".parquet")
+        batch.space.run(f"COPY {rows} TO {literal(path)} (FORMAT parquet)")
+        return [{"file": storage.keep(path, f"{Piece.FOLDER}/load-{batch.load.pk}")}]
+
+    def taken_back(self, batch: Batch) -> str:
+        """SQL for the rows of `batch.parts`."""
+        return read_parquet(*(storage.local_path(batch.space, part["file"]) for part in batch.parts))
 
     def follow_up(self, footprint: Footprint) -> None:
         """Mark what must be worked out again after a load of this kind, or its withdrawal."""

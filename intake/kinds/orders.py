@@ -1,6 +1,7 @@
 """Order events, which go to Parquet."""
 
-from datetime import datetime
+from datetime import date, datetime
+from typing import Any
 
 from common.locks import Lock
 from compliance import running
@@ -40,6 +41,7 @@ class Orders(Kind):
         OWNING_PRODUCT,
     )
     lock = Lock.ORDER_LOG
+    in_pieces = True
 
     def store(self, batch: Batch) -> int:
         space = batch.space
@@ -63,14 +65,26 @@ class Orders(Kind):
         for stored in replaced:
             self._rewrite_without_superseded(batch, stored)
 
-        absent = {column.name for column in self.columns if not batch.matching.gives(column.name)} - {"reason"}
-        kept = ", ".join(f'"{name}"' for name in orderlog.COLUMNS if name not in absent)
-        written = orderlog.write(space, batch.load, f"SELECT trading_date, {kept} FROM fresh")
+        written = OrderFile.objects.bulk_create(self._files_of_fresh(batch))
         batch.record_arrival("fresh")
         if replaced:
             batch.record_periods("rows")
         counting.mark_due([*replaced, *written])
         return sum(stored.events for stored in written)
+
+    def set_aside(self, batch: Batch, rows: str) -> list[dict[str, Any]]:
+        """In the order log's own files, so that most need not be written again."""
+        return [
+            {"file": each.file.name, "trading_date": each.trading_date.isoformat()}
+            | {name: getattr(each, name) for name in ("shard", "events", "products", "traits")}
+            for each in self._write(batch, rows)
+        ]
+
+    def taken_back(self, batch: Batch) -> str:
+        files = [OrderFile(pk=number, file=part["file"]) for number, part in enumerate(batch.parts)]
+        days = enumerate(part["trading_date"] for part in batch.parts)
+        batch.space.put("part_days", {"part": "BIGINT", "trading_date": "DATE"}, days)
+        return f"(SELECT * EXCLUDE (file_id) FROM {orderlog.read(batch.space, files)} JOIN part_days ON part = file_id)"
 
     def follow_up(self, footprint: Footprint) -> None:
         # Orders rest in the book for days, so every later day's checks can change.
@@ -82,9 +96,29 @@ class Orders(Kind):
         counting.mark_due(load.order_files.all())
         load.order_files.all().delete()
 
+    def _files_of_fresh(self, batch: Batch) -> list[OrderFile]:
+        """A part is kept as it is, unless it has repeated rows, or rows at one of the file's two ends."""
+        if not batch.parts:
+            return self._write(batch, "fresh")
+        unchanged = batch.space.tuples("SELECT part, count(*) FROM fresh WHERE sequence = row_number GROUP BY part")
+        kept = {number: batch.parts[number] for number, size in unchanged if size == batch.parts[number]["events"]}
+        others = ", ".join(str(number) for number in range(len(batch.parts)) if number not in kept)
+        return [
+            *(
+                OrderFile(load=batch.load, **part | {"trading_date": date.fromisoformat(part["trading_date"])})
+                for part in kept.values()
+            ),
+            *(self._write(batch, f"fresh WHERE part IN ({others})") if others else ()),
+        ]
+
+    def _write(self, batch: Batch, rows: str) -> list[OrderFile]:
+        absent = {column.name for column in self.columns if not batch.matching.gives(column.name)} - {"reason"}
+        kept = ", ".join(f'"{name}"' for name in orderlog.COLUMNS if name not in absent)
+        return orderlog.write(batch.space, batch.load, f"SELECT trading_date, {kept} FROM {rows}")
+
     def _rewrite_without_superseded(self, batch: Batch, stored: OrderFile) -> None:
         events = orderlog.read(batch.space, [stored])
         rest = f"""SELECT DATE '{stored.trading_date}' AS trading_date, * EXCLUDE (file_id)
                    FROM {events} ANTI JOIN superseded USING (file_id, sequence)"""
-        orderlog.write(batch.space, stored.load, rest)
+        OrderFile.objects.bulk_create(orderlog.write(batch.space, stored.load, rest))
         OrderFile.objects.filter(pk=stored.pk).delete()

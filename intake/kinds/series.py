@@ -15,6 +15,7 @@ from rulebook.terms import InstrumentKind
 
 class Series(Kind):
     screens = True
+    in_pieces = True
 
     def __init__(self, name: str, model: type[Model], values: Sequence[Number]) -> None:
         self.name, self.models = name, [model]
@@ -40,12 +41,14 @@ class Series(Kind):
 class Quotes(Series):
     def store(self, batch: Batch) -> int:
         # Feeds write zero for a missing side. Only a strategy can really be quoted at zero.
-        strategies = list(Instrument.objects.exclude(kind=InstrumentKind.OUTRIGHT).values_list("pk", flat=True))
-        batch.space.run(
-            "UPDATE typed SET bid = nullif(bid, 0), ask = nullif(ask, 0) "
-            "WHERE (bid = 0 OR ask = 0) AND NOT list_contains(?::BIGINT[], instrument_id)",
-            strategies,
+        strategies = Instrument.objects.exclude(kind=InstrumentKind.OUTRIGHT).values_list("pk")
+        batch.space.put("strategies", {"id": "BIGINT"}, strategies)
+        sides = (
+            f"CASE WHEN {side} <> 0 OR instrument_id IN (FROM strategies) THEN {side} END AS {side}"
+            for side in self.values
         )
+        batch.space.run("ALTER VIEW rows RENAME TO as_given")
+        batch.space.view("rows", f"SELECT * REPLACE ({', '.join(sides)}) FROM as_given")
         batch.note_where("bid IS NULL OR ask IS NULL", "Quotes that lack a side, and so give no midpoint", rows="rows")
         return super().store(batch)
 

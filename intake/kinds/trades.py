@@ -80,6 +80,7 @@ class Trades(Kind):
         OWNING_PRODUCT,
     )
     screens = True
+    in_pieces = True
 
     def store(self, batch: Batch) -> int:
         space = batch.space

@@ -32,6 +32,7 @@ class _Layout:
 def read(space: Workspace, text: Text, known_headers: Collection[str]) -> Table:
     layout = _layout(text.head, known_headers)
     facts: dict[str, Any] = {"header_line": layout.header_line, "comma_separated": layout.delimiter == ","}
+    facts["lines_above_rows"] = layout.header_line if text.can_be_cut else None
 
     def with_care() -> Table:
         table = from_rows(space, layout.header, _checked(_body(text, layout), layout.header), **facts)

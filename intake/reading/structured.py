@@ -13,7 +13,7 @@ from typing import Any
 from common import spelling
 from common.errors import Refusal
 from common.exports import EXCEL_DIGITS
-from common.workspace import Workspace, literal
+from common.workspace import Workspace, read_parquet
 from intake import limits
 from intake.problems import bad_line
 from intake.reading.table import NumberedRow, Table, find_header, from_rows, header_score
@@ -38,13 +38,18 @@ def json_records(space: Workspace, text: Text) -> Table:
                 header.append(name)
             yield line, [flat.get(name) for name in header]
 
-    return from_rows(space, header, rows(), machine_written=True, notes=text.notes)
+    above = 0 if text.can_be_cut and not _is_array(text) else None
+    return from_rows(space, header, rows(), machine_written=True, notes=text.notes, lines_above_rows=above)
+
+
+def _is_array(text: Text) -> bool:
+    return text.head.lstrip().startswith("[")
 
 
 def _objects(text: Text) -> Iterator[tuple[int, Any]]:
     line = 0
     try:
-        if text.head.lstrip().startswith("["):
+        if _is_array(text):
             if text.path.stat().st_size > limits.JSON_ARRAY_BYTES:
                 raise Refusal(f"A JSON array can be up to {limits.size(limits.JSON_ARRAY_BYTES)}. Use JSON Lines.")
             yield from enumerate(_JSON.decode("".join(text.blocks())), 1)
@@ -75,7 +80,7 @@ def parquet(space: Workspace, path: Path) -> Table:
     # DuckDB would read wildcards in the sender's own file name.
     copy = space.scratch(".parquet")
     shutil.copyfile(path, copy)
-    source = f"read_parquet({literal(copy)}, hive_partitioning = false)"
+    source = read_parquet(copy)
     try:
         described = space.tuples(f"DESCRIBE FROM {source}")
     except (duckdb.Error, UnicodeError) as error:

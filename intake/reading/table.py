@@ -25,6 +25,8 @@ class Table:
     # Each row's line in the file. Asked for only when there is a problem to report.
     lines: Callable[[], Iterable[int]] = lambda: count(1)
     header_line: int = 1
+    # Where the file can be cut at any line end: how many of its first lines each piece needs again.
+    lines_above_rows: int | None = None
     # Numbers that a program wrote have a decimal point; so, unless they show otherwise, have a CSV's.
     machine_written: bool = False
     comma_separated: bool = False

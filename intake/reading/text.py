@@ -43,6 +43,11 @@ class Text:
         """Judged by its start alone."""
         return self.stated in ("", "utf-8-sig") and "\ufffd" not in self._head_as("utf-8-sig")[:-1]
 
+    @property
+    def can_be_cut(self) -> bool:
+        """Whether a line ends at each byte that is a line feed in ASCII."""
+        return self.stated in ("", "utf-8-sig") or "a\n".encode(self.stated) == b"a\n"
+
     @cached_property
     def head(self) -> str:
         return self._head_as("utf-8-sig" if self.is_plain_utf8 else self.encoding)

@@ -75,6 +75,10 @@ class Load(models.Model):
         return reverse("load", args=[self.pk])
 
     @property
+    def is_live(self) -> bool:
+        return self.door in (Load.Door.FEED, Load.Door.INBOX)
+
+    @property
     def is_waiting(self) -> bool:
         return self.status in (Load.Status.QUEUED, Load.Status.RUNNING)
 

@@ -1,6 +1,7 @@
 """Each fault ends with one outcome for the trade, bookings that balance, and no notice lost."""
 
 import resource
+import signal
 import subprocess
 import sys
 import time
@@ -13,6 +14,7 @@ import pytest
 import redis
 from playwright.sync_api import expect
 
+from common.locks import Lock
 from tests.stack.running import TAPEWATCH, eventually, is_gone
 
 
@@ -195,6 +197,30 @@ def test_an_upload_whose_worker_dies_is_taken_up_again(stack, tape):
         stack.children("--queues=bulk")[0].kill()
     eventually(lambda: stack.api("admin", f"loads/{upload['id']}/")["status"] == "done")
     assert stored(stack, name) == 20_000
+
+
+@pytest.mark.parametrize("fate", [signal.SIGCONT, signal.SIGKILL], ids=["resumed", "killed"])
+def test_a_worker_reads_the_pieces_of_a_command_that_is_held_up(stack, tmp_path, fate):
+    rows = (f"2020-02-{fate:02}T10:00:00.{n:06}Z,ALPHA,F1,O{n},add,1\n" for n in range(60_000))
+    (tmp_path / "orders.csv").write_text("time,participant,instrument,order_id,action,quantity\n" + "".join(rows))
+    with stack.sql() as database:
+        database.execute("SELECT pg_advisory_xact_lock(%s, n) FROM generate_series(1, 99) n", [Lock.PIECE.value])
+        command = [*TAPEWATCH, "load", tmp_path / "orders.csv"]
+        load = subprocess.Popen(command, env={**stack.environment, "TAPEWATCH_PIECE_MIB": "1"})
+        waiting = "SELECT count(*) FROM pg_locks WHERE classid = %s AND NOT granted"
+        eventually(lambda: stack.value(waiting, Lock.PIECE.value))
+        load.send_signal(signal.SIGSTOP)
+    try:
+        # The third is the command's own.
+        eventually(lambda: stack.value("SELECT count(*) FROM intake_piece WHERE status = 'read'") == 2)
+    finally:
+        load.send_signal(fate)
+        load.wait()
+    eventually(lambda: not stack.value("SELECT count(*) FROM intake_piece"))
+    ordered = stack.value("SELECT sum(ordered_volume) FROM otr_daytotal WHERE trading_date = %s", f"2020-02-{fate:02}")
+    assert ordered == (60_000 if fate is signal.SIGCONT else None)
+    assert bool(list(stack.home.glob(f"files/orders/2020-02-{fate:02}/*"))) is (fate is signal.SIGCONT)
+    assert not list(stack.home.glob("files/pieces/*"))
 
 
 def test_the_embedded_servers_are_closed_to_others(stack):

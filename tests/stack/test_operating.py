@@ -93,6 +93,7 @@ def test_two_hosts_with_separate_homes_share_postgresql_redis_s3_and_single_sign
         "REDIS_URL": f"redis://127.0.0.1:{port}/0",
         "TAPEWATCH_SECRET_KEY": "shared by the two hosts of this test",
         "TAPEWATCH_FILES": "s3://files/tapewatch",
+        "TAPEWATCH_PIECE_MIB": "1",
         **{
             "AWS_ENDPOINT_URL": endpoint,
             "AWS_ACCESS_KEY_ID": "test",
@@ -128,6 +129,12 @@ def test_two_hosts_with_separate_homes_share_postgresql_redis_s3_and_single_sign
     )
     assert two.assert_settled_once(case) == "cancelled"
     eventually(lambda: two.value("SELECT sum(ordered_volume) FROM otr_daytotal") == 14)
+    rows = (f"2024-03-06T10:00:00.{n:06}Z,ALPHA,F1,O{n},add,1\n" for n in range(60_000))
+    (tmp_path / "orders.csv").write_text("time,participant,instrument,order_id,action,quantity\n" + "".join(rows))
+    one.run("load", tmp_path / "orders.csv")
+    # The middle piece's own file, and one for the two ends.
+    assert two.value("SELECT count(*) FROM market_orderfile WHERE trading_date = '2024-03-06'") == 2
+    assert two.value("SELECT sum(ordered_volume) FROM otr_daytotal") == 60_014
     assert not list(tmp_path.glob("*/files"))
 
     for address, verified, lands_on in (

@@ -1,0 +1,56 @@
+"""Reading one piece, in whichever process has taken it on."""
+
+from datetime import datetime
+from typing import Any
+
+from django.core.files.storage import default_storage
+
+from common import storage
+from common.errors import Refusal
+from common.workspace import Workspace, workspace
+from intake import recognition, staging
+from intake.batch import Batch
+from intake.models import Piece
+from intake.options import Options
+from intake.problems import BadRows
+from market.models import Load
+
+
+def read(piece: Piece, now: datetime) -> None:
+    with workspace() as space:
+        try:
+            piece.parts, piece.findings = _set_aside(space, piece, now)
+            piece.status = Piece.Status.READ
+        except Refusal as refusal:
+            cause = f"a value {next(iter(refusal.problems)).cause}" if isinstance(refusal, BadRows) else str(refusal)
+            piece.status, piece.findings = Piece.Status.REFUSED, {"cause": cause.replace("\0", "")}
+    piece.save()
+    default_storage.delete(piece.file)
+
+
+def _set_aside(space: Workspace, piece: Piece, now: datetime) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    load = Load(pk=piece.load_id, kind=piece.kind, options=piece.options)
+    table = recognition.read(space, load, storage.local_path(space, piece.file))
+    kind, matching = recognition.understand(load, table)
+    batch = Batch(space, table, matching, Options(**piece.options), load, now, may_add_codes=False)
+    staging.stage(batch, kind.columns)
+    findings = {
+        "rows": batch.count,
+        "header": sorted(batch.table.header),
+        "notes": batch.table.notes,
+        "decimal_marks": sorted(batch.decimal_marks),
+        "date_orders": sorted(batch.date_orders),
+    }
+    return kind.set_aside(batch, _in_sequence(batch, piece)) if batch.count else [], findings
+
+
+def _in_sequence(batch: Batch, piece: Piece) -> str:
+    """The rows, each with its line in the whole file as its `sequence`."""
+    if batch.count == piece.lines:
+        return f"(SELECT * EXCLUDE (row_number) REPLACE (row_number + {piece.first_line - 1} AS sequence) FROM rows)"
+    shift = piece.first_line - 1 - (batch.table.lines_above_rows or 0)
+    lines = ((number, line + shift) for number, line in enumerate(batch.table.lines(), 1))
+    batch.space.put("lines", {"row_number": "BIGINT", "line": "BIGINT"}, lines)
+    if batch.space.scalar("SELECT max(line) FROM lines") >= piece.first_line + piece.lines:
+        raise Refusal("its lines do not all end in a line feed")
+    return "(SELECT * EXCLUDE (row_number, line) REPLACE (line AS sequence) FROM rows JOIN lines USING (row_number))"
