@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from django.db.models import Model, Q
+from django.db.models import Model, Q, QuerySet
 from django.db.models.functions import Upper
 
 from accounts import audit
@@ -27,10 +27,7 @@ def code_key(code: str) -> str:
 
 def by_code(model: type[Model], codes: Sequence[str] | set[str]) -> dict[str, Any]:
     """By `code_key`."""
-    # PostgreSQL and Python can differ on the upper case of a letter, so the exact code is asked for too.
-    named = model._default_manager.alias(upper_code=Upper("code")).order_by()
-    found = named.filter(Q(upper_code__any=set(map(code_key, codes))) | Q(code__any=codes))
-    return {code_key(record.code): record for record in found}  # type: ignore[attr-defined]
+    return {code_key(record.code): record for record in _with_codes(model, codes)}
 
 
 def resolve(batch: Batch, columns: Sequence[Code]) -> None:
@@ -39,7 +36,10 @@ def resolve(batch: Batch, columns: Sequence[Code]) -> None:
     for column in sorted(columns, key=lambda column: column.of != "product"):
         table = f"{column.name}__texts"
         named = set(space.column(f"SELECT value FROM {table} WHERE value IS NOT NULL"))
-        known = by_code(_MODELS[column.of], named)
+        ids = ("pk", "product_id") if column.of == "instrument" else ("pk",)
+        # Not as models, since a live batch names thousands.
+        stored = _with_codes(_MODELS[column.of], named).values_list("code", *ids, named=True)
+        known = {code_key(record.code): record for record in stored}
         if column.of == "participant" and batch.options.add_participants and batch.may_add_codes:
             known |= _add_participants(
                 batch, column.name, {code_key(code): code for code in sorted(named) if code_key(code) not in known}
@@ -74,6 +74,12 @@ def id_columns(columns: Sequence[Column], given: Sequence[Column]) -> list[str]:
     return [*ids, f"coalesce({', '.join([*present, 'NULL::BIGINT'])}) AS product_id"]
 
 
+def _with_codes(model: type[Model], codes: Sequence[str] | set[str]) -> QuerySet[Any]:
+    # PostgreSQL and Python can differ on the upper case of a letter, so the exact code is asked for too.
+    named = model._default_manager.alias(upper_code=Upper("code")).order_by()
+    return named.filter(Q(upper_code__any=set(map(code_key, codes))) | Q(code__any=codes))
+
+
 def _add_participants(batch: Batch, column: str, unknown: dict[str, str]) -> dict[str, Participant]:
     added = {key: Participant(code=code) for key, code in unknown.items()}
     if added:
@@ -83,7 +89,7 @@ def _add_participants(batch: Batch, column: str, unknown: dict[str, str]) -> dic
     return added
 
 
-def _add_instruments(batch: Batch, known: dict[str, Instrument]) -> dict[str, Instrument]:
+def _add_instruments(batch: Batch, known: dict[str, Any]) -> dict[str, Instrument]:
     pairs = batch.space.rows(
         """SELECT i.value AS instrument, p.id AS product_id, min(row_number) AS row_number
            FROM numbered_raw JOIN instrument__texts i ON instrument = i.text JOIN product__texts p ON product = p.text
@@ -97,7 +103,7 @@ def _add_instruments(batch: Batch, known: dict[str, Instrument]) -> dict[str, In
             terms = batch.table.instrument_terms.get(key, {})
             added[key] = Instrument(code=pair.instrument, product_id=pair.product_id, load=batch.load, **terms)
         elif found is not None and found.product_id != pair.product_id:
-            batch.refuse(pair, "instrument", f"belongs to another product, {found.product}")
+            batch.refuse(pair, "instrument", f"belongs to another product, {Product.objects.get(pk=found.product_id)}")
     if added:
         Instrument.objects.bulk_create(added.values(), batch_size=5000)
         batch.notes.append(f"Instruments added: {len(added):,}.")

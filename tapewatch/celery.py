@@ -2,9 +2,10 @@
 
 import os
 
-from celery import Celery
-from celery.signals import setup_logging
+from celery import Celery, beat
+from celery.signals import setup_logging, task_prerun
 from django.conf import settings
+from django.db import close_old_connections
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "tapewatch.settings")
 
@@ -32,13 +33,26 @@ app.conf.update(
     task_ignore_result=True,
     worker_enable_remote_control=False,
     worker_prefetch_multiplier=1,
-    beat_scheduler="celery.beat:Scheduler",
+    CELERY_DB_REUSE_MAX=10_000,
+    beat_scheduler="tapewatch.celery:Scheduler",
     beat_schedule={
         task: {"task": task, "schedule": seconds, "options": {"queue": queue, "expires": seconds + 10}}
         for task, seconds, queue in SWEEPS
     },
 )
 app.autodiscover_tasks()
+
+
+class Scheduler(beat.Scheduler):
+    def adjust(self, n: float, drift: float = 0) -> float:
+        """Celery's own wakes 10 ms early and spins until the task is due, which adds up over so many sweeps."""
+        return n
+
+
+@task_prerun.connect
+def check_connection(**_: object) -> None:
+    """A database connection lasts from task to task, as from request to request. Celery would open one for each."""
+    close_old_connections()
 
 
 @setup_logging.connect

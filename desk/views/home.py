@@ -1,5 +1,6 @@
 """The first page, and the search."""
 
+import threading
 from functools import partial
 from typing import Any
 
@@ -26,6 +27,7 @@ from surveillance.models import Alert, RangeTable, ScreeningDay
 from surveillance.tables import AlertTable
 
 SHOWN = 12
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class Home(Page):
@@ -39,7 +41,8 @@ class Home(Page):
         # News makes every open desk ask at once, and all of a role see the same.
         key = f"home:{self.actor.role}:{news.for_staff()}"
         region = partial(render_to_string, "desk/home_region.html", request=request)
-        return HttpResponse(caches["process"].get_or_set(key, lambda: region(self.get_context_data()), 2))
+        with _ONE_AT_A_TIME:
+            return HttpResponse(caches["process"].get_or_set(key, lambda: region(self.get_context_data()), 2))
 
     def get_template_names(self) -> list[str]:
         return ["desk/own_home.html" if self.actor.participant else "desk/home.html"]

@@ -91,12 +91,12 @@ class Trades(Kind):
         )
         space.view("fresh", f"FROM {self._new_with_ids(batch)} UNION ALL BY NAME FROM {self._new_without_ids(batch)}")
         batch.stop_if_refused()
+        space.make("in_time_order", "FROM fresh ORDER BY time, sequence")
         self._warn(batch)
 
-        added = space.size("fresh")
-        space.make("in_time_order", "SELECT * EXCLUDE (row_number) FROM fresh ORDER BY time, sequence")
+        added = space.size("in_time_order")
         ids = f"{_reserve_ids(added)} + rowid AS id, {batch.load.pk} AS load_id"
-        space.view("new_trades", f"SELECT {ids}, * FROM in_time_order")
+        space.view("new_trades", f"SELECT {ids}, * EXCLUDE (row_number) FROM in_time_order")
         changed = batch.record_arrival("new_trades")
         superseded = space.column("SELECT id FROM superseded")
         if superseded:
@@ -179,7 +179,7 @@ class Trades(Kind):
 
     def _warn(self, batch: Batch) -> None:
         """A trade happened even if it is off the tick or outside the hours."""
-        days = batch.space.tuples("SELECT DISTINCT product_id, trading_date FROM fresh")
+        days = batch.space.tuples("SELECT DISTINCT product_id, trading_date FROM in_time_order")
         products = Product.objects.prefetch_related("terms").in_bulk({product_id for product_id, _ in days})
         sessions = []
         for product_id, day in days:
@@ -195,7 +195,7 @@ class Trades(Kind):
             | dict.fromkeys(["opens_at", "closes_at", "overnight_until"], "TIMESTAMP"),
             sessions,
         )
-        rows = "fresh JOIN sessions USING (product_id, trading_date)"
+        rows = "in_time_order JOIN sessions USING (product_id, trading_date)"
         outside = "phase = 'continuous' AND time >= overnight_until AND time NOT BETWEEN opens_at AND closes_at"
         batch.note_where("origin <> 'off_book' AND price % tick <> 0", "Warning: trades off the tick", rows=rows)
         batch.note_where(f"origin <> 'off_book' AND {outside}", "Warning: trades outside trading hours", rows=rows)

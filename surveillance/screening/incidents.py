@@ -32,7 +32,9 @@ _FLAGGED = """
 
 def raise_alerts(space: Workspace, scope: Scope, now: datetime) -> None:
     candidates = Alert.objects.filter(code=CODE, instrument__any=scope.windows, occurred_at__gte=scope.period.starts_at)
-    known = [alert for alert in candidates if alert.occurred_at in scope.windows[alert.instrument_id or 0]]
+    # One window that reaches back makes the whole day's alerts candidates, so only a few are fetched in full.
+    placed = candidates.order_by().values_list("pk", "instrument", "occurred_at")
+    known = list(Alert.objects.filter(pk__any=[pk for pk, instrument, at in placed if at in scope.windows[instrument]]))
     settings = dated_settings.timeline()
     found: list[Alert] = []
     letters: list[Notice] = []

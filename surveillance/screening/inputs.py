@@ -6,8 +6,10 @@ from decimal import Decimal
 from itertools import pairwise, zip_longest
 from typing import Any
 
+from django.db.models import Model
+
 from common.workspace import PRICE, Workspace
-from market.models import Instrument
+from market.models import Instrument, Quote, SuppliedReference, Volatility
 from rulebook import ranges
 from rulebook.periods import day_period
 from rulebook.terms import ProductType
@@ -44,10 +46,10 @@ RESULTS = {
 }
 # A range table, months to expiry, the tick, and the factor for a fast market.
 _Reading = tuple[ranges.RangeTable | None, int | None, Decimal, int]
-_SERIES = {
-    "quotes": ("market_quote", ["bid", "ask"]),
-    "supplied": ("market_suppliedreference", ["price"]),
-    "volatilities": ("market_volatility", ["volatility", "rate"]),
+_SERIES: dict[str, tuple[type[Model], list[str]]] = {
+    "quotes": (Quote, ["bid", "ask"]),
+    "supplied": (SuppliedReference, ["price"]),
+    "volatilities": (Volatility, ["volatility", "rate"]),
 }
 
 
@@ -61,7 +63,7 @@ def gather(space: Workspace, scope: Scope) -> None:
         "stored",
         TERMS | RESULTS,
         f"SELECT {columns} FROM {WINDOWS}, LATERAL (SELECT * FROM market_trade t WHERE {in_window} OFFSET 0) t",
-        arguments,
+        scope.arguments(scope.before_the_end(scope.windows)),
     )
     before = "t.instrument_id = w.instrument_id AND time < starts_at AND time >= day_starts_at - %(overhang)s"
     space.pull(
@@ -73,11 +75,16 @@ def gather(space: Workspace, scope: Scope) -> None:
         ) t""",
         arguments,
     )
-    for name, (table, values) in _SERIES.items():
-        listed = ", ".join(values)
+    for name, (model, values) in _SERIES.items():
+        table, listed = model._meta.db_table, ", ".join(values)
+        typed = {"instrument_id": "BIGINT", "time": "TIMESTAMP", **dict.fromkeys(values, PRICE)}
+        # Many a market has no feed of this kind, and a look for each window would take long all the same.
+        if not model._default_manager.exists():
+            space.put(name, typed, [])
+            continue
         space.pull(
             name,
-            {"instrument_id": "BIGINT", "time": "TIMESTAMP", **dict.fromkeys(values, PRICE)},
+            typed,
             f"""SELECT t.* FROM {WINDOWS}, LATERAL (
                 SELECT DISTINCT ON (time) instrument_id, time, {listed} FROM {table} t
                 WHERE t.instrument_id = w.instrument_id AND time < ends_at

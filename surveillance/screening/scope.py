@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +12,7 @@ from django.db.models import Max, Min
 from accounts import dated_settings
 from common.fields import array_literal
 from common.workspace import Workspace
-from market.models import Instrument, Leg, Trade
-from market.selectors import instruments_in_full
+from market.models import Instrument, Leg, Product, Trade
 from rulebook.periods import BEGINNING, ONE_DAY, Period, day_period, trading_date
 from surveillance.models import ScreeningDay
 from surveillance.parameters import Parameters
@@ -58,6 +57,7 @@ _JOINING_EARLIER_MATCHES = """
 class Scope:
     windows: dict[int, Period] = field(default_factory=dict)
     instruments: dict[int, Instrument] = field(default_factory=dict)
+    _zones: dict[int, tzinfo] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return bool(self.windows)
@@ -77,7 +77,7 @@ class Scope:
         return Parameters({instrument.product_id for instrument in self.instruments.values()}, self.period)
 
     def day_of(self, instrument_id: int, at: datetime) -> Period:
-        zone = self.instruments[instrument_id].product.zone
+        zone = self._zones[instrument_id]
         return day_period(trading_date(at, zone), zone)
 
     def arguments(self, windows: Mapping[int, Period] | None = None) -> dict[str, Any]:
@@ -101,7 +101,11 @@ class Scope:
 
     def with_trades(self, windows: Mapping[int, Period]) -> set[int]:
         """The instruments that have stored trades in their window."""
-        return self.select(_WITH_TRADES, {pk: each for pk, each in windows.items() if each.starts_at <= self._latest})
+        return self.select(_WITH_TRADES, self.before_the_end(windows))
+
+    def before_the_end(self, windows: Mapping[int, Period]) -> dict[int, Period]:
+        """Those that can hold a stored trade. A live batch's lie mostly after the latest."""
+        return {pk: each for pk, each in windows.items() if each.starts_at <= self._latest}
 
     @cached_property
     def _latest(self) -> datetime:
@@ -109,7 +113,12 @@ class Scope:
 
     def know(self, windows: Mapping[int, Period]) -> None:
         if unknown := windows.keys() - self.instruments.keys():
-            self.instruments |= {each.pk: each for each in instruments_in_full().filter(pk__any=unknown).order_by()}
+            found = list(Instrument.objects.filter(pk__any=unknown).order_by())
+            # For thousands of instruments, this is far quicker than prefetching.
+            products = Product.objects.prefetch_related("terms").in_bulk({each.product_id for each in found})
+            for each in found:
+                each.product = product = products[each.product_id]
+                self.instruments[each.pk], self._zones[each.pk] = each, product.zone
 
 
 def reach(space: Workspace, changed: Mapping[int, Period], new_trades: str | None, *, whole_days: bool) -> Scope:
