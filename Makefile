@@ -7,7 +7,9 @@ BIN := .venv/bin
 run: .venv/.runs
 	@exec $(BIN)/tapewatch up --demo --port $(PORT)
 
+# The tests start many processes, each of which would compile the source where Python may not keep bytecode.
 test: .venv/.tests
+	@$(BIN)/python -m compileall -q */
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/.tests

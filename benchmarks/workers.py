@@ -42,7 +42,7 @@ def _workers(site: bench.Site, count: int) -> Iterator[None]:
         start(embedded.valkey_command(socket), set(cores))
         start([*celery, "beat"], set(cores))
         for core in cores[:count]:
-            start([*celery, "worker", "--queues=bulk", "--pool=solo", f"--hostname=bulk{core}"], {core})
+            start([*celery, "worker", "--queues=bulk", "--pool=solo", "--without-gossip", f"-nbulk{core}"], {core})
         time.sleep(15)
         yield
 

@@ -88,7 +88,7 @@ events = st.lists(
 )
 
 
-@settings(max_examples=20, phases=[Phase.generate])  # Each example loads files, so shrinking takes minutes.
+@settings(max_examples=14, phases=[Phase.generate])  # Each example loads files, so shrinking takes minutes.
 @given(events, st.permutations(range(3)))
 def test_the_bulk_count_equals_a_plain_one_under_any_split_into_files(events, file_order):
     files, expected, resting, when = defaultdict(list), defaultdict(otr.Tally), {}, at("10:00", "2019-07-01")

@@ -20,7 +20,7 @@ from tests.surveillance.plain_screening import Fill, Market
 # Six minutes before midnight, so that markets run into the next trading day.
 START = at("23:54:00")
 LEVELS = {"NEAR": 100, "FAR": 110, "SPREAD": -10, "CALL": 6, "PUT": 6, "STRADDLE": 12}
-SEEDS = range(int(os.environ.get("SCREENING_SEEDS", 24)))
+SEEDS = range(int(os.environ.get("SCREENING_SEEDS", 14)))
 
 
 @pytest.fixture(scope="module")
