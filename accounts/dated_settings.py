@@ -12,6 +12,8 @@ from common.forms import DayField, NumberField, SecondsField
 from rulebook.periods import BEGINNING, Timeline
 from rulebook.settings import LABELS, Settings
 
+_ANSWERS = {"false": "No", "true": "Yes"}
+
 
 def timeline() -> Timeline[Settings]:
     current = Settings()
@@ -31,8 +33,7 @@ def form_field(name: str) -> forms.Field:
     label = LABELS[name]
     match getattr(Settings(), name):
         case bool():
-            options = [("false", "No"), ("true", "Yes")]
-            return forms.TypedChoiceField(label=label, choices=options, coerce=lambda text: text == "true")
+            return forms.TypedChoiceField(label=label, choices=_ANSWERS, coerce=lambda text: text == "true")
         case timedelta():
             return SecondsField(label=f"{label}, in seconds")
         case int():
@@ -42,6 +43,10 @@ def form_field(name: str) -> forms.Field:
         case date():
             return DayField(label=label)
     raise TypeError(name)
+
+
+def for_people(text: str) -> str:
+    return _ANSWERS.get(text, text)
 
 
 def as_text(name: str, value: Any) -> str:

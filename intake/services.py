@@ -25,6 +25,7 @@ from common.workspace import scratch_folder, workspace
 from intake import kinds, limits, pipeline
 from intake.batch import Footprint
 from intake.options import Options, Repeats
+from intake.problems import Problem
 from market.models import Load
 from market.selectors import per_eur, trades_in_full
 from mistrades.models import Claim
@@ -56,14 +57,28 @@ def post_batch(
     """
     actor.require(Can.FEED)
     given = Options(repeats=Repeats.APPEND if batch_id else "", **options)
-    with scratch_folder() as folder:
-        path = folder / "batch.jsonl"
-        path.write_text("".join(json.dumps(row, default=str) + "\n" for row in rows))
+    with _as_file(rows) as path:
         load = pipeline.describe(
             path, name=f"batch {batch_id}".strip(), kind=kind, options=given, door=Load.Door.FEED, actor=actor, now=now
         )
         load.batch_id = batch_id
         return pipeline.run(load, path, now)
+
+
+def enter_row(actor: User, kind: str, row: Mapping[str, Any], now: datetime) -> Load:
+    """A form's values, loaded as a file of one row. A refusal names the first column at fault."""
+    actor.require(Can.LOAD)
+    with _as_file([row]) as path:
+        load = pipeline.describe(
+            path, name=f"{kind} form", kind=kind, options=Options(), door=Load.Door.FORM, actor=actor, now=now
+        )
+        try:
+            return pipeline.run(load, path, now)
+        except Refusal as refusal:
+            if not load.problems:
+                raise
+            problem = Problem(*load.problems[0])
+            raise Refusal(f"“{problem.value}” {problem.cause}.", problem.column) from refusal
 
 
 def receive_upload(actor: User, upload: UploadedFile, now: datetime) -> Load:
@@ -133,6 +148,14 @@ def _reporting_to(load: Load) -> Iterator[pipeline.Progress]:
 @contextmanager
 def local_file(load: Load) -> Iterator[Path]:
     with load.file.open("rb") as stored, _local_copy(stored) as path:
+        yield path
+
+
+@contextmanager
+def _as_file(rows: Iterable[Mapping[str, Any]]) -> Iterator[Path]:
+    with scratch_folder() as folder:
+        path = folder / "rows.jsonl"
+        path.write_text("".join(json.dumps(row, default=str) + "\n" for row in rows))
         yield path
 
 

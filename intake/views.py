@@ -44,6 +44,16 @@ class Upload(ActionPage):
         return reverse("load-prepare", args=[services.receive_upload(self.actor, values["file"], self.now).pk])
 
 
+class AddRecord(ActionPage):
+    permission = Can.LOAD
+    button = "Add"
+    form: Any
+
+    def perform(self, **values: Any) -> Any:
+        services.enter_row(self.actor, str(self.form.model._meta.verbose_name_plural), values, self.now)
+        return self.form.stored()
+
+
 class AboutLoad(Guarded):
     @cached_property
     def load(self) -> Load:

@@ -24,7 +24,7 @@ class Products(ListPage):
     title = "Products and ranges"
     table_class = tables.ProductTable
     filterset_class = filters.ProductFilters
-    empty = "No products yet. Load a products file on the Data page."
+    empty = "No products yet. Add one, or load a file of them on the Data page."
 
     def records(self) -> Any:
         return selectors.products()
@@ -192,7 +192,7 @@ class Settings(ListPage):
 
     def in_force(self) -> list[tuple[str, str]]:
         return [
-            (str(dated_settings.form_field(name).label), value)
+            (str(dated_settings.form_field(name).label), dated_settings.for_people(value))
             for name, value in selectors.settings_in_force(self.now).items()
         ]
 

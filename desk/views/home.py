@@ -15,7 +15,7 @@ from accounts.models import Approval, Participant, Role, User
 from common.access import Can
 from common.views import Page
 from desk import news, selectors
-from market.models import Product
+from market.models import Instrument, Product
 from mistrades import selectors as cases
 from mistrades.models import Case, LapseNotice, VotingRight
 from mistrades.services import rights
@@ -101,8 +101,9 @@ class Home(Page):
 
     def _first_steps(self) -> list[tuple[str, str, bool]]:
         return [
-            ("Load the participants", "loads", Participant.objects.exists()),
-            ("Load the products, then their instruments", "loads", Product.objects.exists()),
+            ("Add the participants", "participants", Participant.objects.exists()),
+            ("Add the products", "products", Product.objects.exists()),
+            ("Add their instruments", "instruments", Instrument.objects.exists()),
             ("Set each product's mistrade ranges", "products", RangeTable.objects.exists()),
             ("Invite a supervisor", "people", User.objects.filter(role=Role.SUPERVISOR).exists()),
             ("Load trades", "loads", False),

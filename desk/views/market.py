@@ -77,10 +77,11 @@ class TradePage(Page):
 
 class Instruments(ListPage):
     permission = Can.SEE_MARKET
+    template_name = "desk/instruments.html"
     title = "Instruments"
     table_class = tables.InstrumentTable
     filterset_class = filters.InstrumentFilters
-    empty = "No instruments yet. Load them, or load trades with their product, on the Data page."
+    empty = "No instruments yet. Add one, or load them on the Data page. Trades that name their product bring theirs."
 
     def records(self) -> Any:
         day = selectors.latest_trading_day()
@@ -163,10 +164,11 @@ class Replay(AboutInstrument):
 
 class Participants(ListPage):
     permission = Can.SEE_MARKET
+    template_name = "desk/participants.html"
     title = "Participants"
     table_class = tables.ParticipantTable
     filterset_class = filters.ParticipantFilters
-    empty = "No participants yet. Load them on the Data page."
+    empty = "No participants yet. Add one, or load them on the Data page."
 
     def records(self) -> Any:
         return Participant.objects.prefetch_related("clearing__clearing_member")

@@ -73,6 +73,7 @@ class Migration(migrations.Migration):
                         choices=[
                             ("command", "Command line"),
                             ("upload", "Upload"),
+                            ("form", "Form"),
                             ("inbox", "Watched folder"),
                             ("feed", "Live feed"),
                         ]

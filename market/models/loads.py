@@ -26,6 +26,7 @@ class Load(models.Model):
     class Door(models.TextChoices):
         COMMAND = "command", "Command line"
         UPLOAD = "upload"
+        FORM = "form"
         INBOX = "inbox", "Watched folder"
         FEED = "feed", "Live feed"
 

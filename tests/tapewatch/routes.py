@@ -48,6 +48,7 @@ PAGES = {
     **_forms(MANAGERS, "invite person person-reset"),
     **_forms(ADMIN, "range-editor settings-change otr-edit check-start check-parameters"),
     **_forms(OPERATORS, "fast-market-declare fast-market-end upload load-prepare load-withdraw"),
+    **_forms(OPERATORS, "participant-add product-add instrument-add"),
     **_forms(
         SUPERVISOR, "determine record-application review case-depart case-cancel case-release break-off alerts-work"
     ),
