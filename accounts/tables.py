@@ -33,6 +33,9 @@ class NoticeTable(tables.Table):
     subject = tables.Column(linkify=lambda record: record.link)
     body = tables.Column("Text", orderable=False, attrs={"td": {"class": "prose"}})
 
+    class Meta:
+        attrs = {"class": "cards wordy"}
+
     def render_subject(self, record: Notice, value: str) -> str:
         is_new = record.pk > self.request.user.notices_read_up_to
         return format_html("<strong>New: {}</strong>", value) if is_new else value

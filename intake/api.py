@@ -1,7 +1,7 @@
 from typing import Any
 
 from django.http.response import HttpResponseBase
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import extend_schema, extend_schema_field
 from rest_framework import parsers, serializers, status
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -97,11 +97,25 @@ class Loads(ReadViewSet):
         return preview.preview(load, given.get("kind", ""), forms.options_from(given) if any(given.values()) else None)
 
 
+_A_TRADE = {
+    "trade_id": "T1",
+    "time": "2019-04-10T10:00:00+02:00",
+    "instrument": "FDAX-JUN",
+    "price": "11900",
+    "quantity": 5,
+    "buyer": "BRAVO",
+    "seller": "ALPHA",
+}
+
+
+@extend_schema_field({"type": "array", "items": {"type": "object", "example": _A_TRADE}})
+class RowsField(serializers.ListField):
+    """The reader checks each row. A child field would do so a second time."""
+
+
 class BatchSerializer(serializers.Serializer):
     kind = serializers.ChoiceField(kinds.FEED_KINDS)
-    rows = serializers.ListField(
-        allow_empty=False, max_length=MOST_ROWS_IN_A_BATCH, help_text="Objects with the kind's columns."
-    )
+    rows = RowsField(allow_empty=False, max_length=MOST_ROWS_IN_A_BATCH, help_text="Objects with the kind's columns.")
     batch_id = serializers.CharField(
         required=False, max_length=100, help_text="Unique to the batch, and the same when it is sent again."
     )

@@ -133,7 +133,7 @@ class Withdraw(AboutLoad, ActionPage):
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
         self.title = f"Withdraw {self.load}"
         self.intro = (
-            f"This removes the {self.load.added:,} rows of {self.load.kind} that it added, even if a later file had "
+            f"This removes the rows of {self.load.kind} that it added ({self.load.added:,}), even if a later file had "
             "them too, and works everything out again. It is refused if a case rests on them."
         )
         return super().get_context_data(**kwargs)

@@ -30,7 +30,7 @@ class ReceiptForm(Form):
     received_at = InstantField(label="Received at")
     channel = forms.ChoiceField(label="Received by", choices=_BLANK + Channel.choices[1:])
     person = forms.CharField(label="From (name)", max_length=150)
-    person_role = forms.ChoiceField(label="Who is the firm's", choices=_BLANK + PERSON_ROLES)
+    person_role = forms.ChoiceField(label="Their role in the firm", choices=_BLANK + PERSON_ROLES)
 
 
 class StatementForm(Form):

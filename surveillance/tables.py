@@ -2,6 +2,7 @@ import django_tables2 as tables
 from django.urls import reverse
 from django.utils import timezone
 
+from accounts import dated_settings
 from common.fields import label
 from common.tables import BadgeColumn, InstantColumn, NumberColumn, PickColumn, RawColumn, actions_column
 from common.templatetags.figures import badge
@@ -38,6 +39,9 @@ class SettingTable(tables.Table):
     valid_from = InstantColumn("In force from")
     made_by = tables.Column("Changed by")
     made_at = InstantColumn("Changed")
+
+    def render_value(self, value: str) -> str:
+        return dated_settings.for_people(value)
 
 
 class CodeColumn(RawColumn):

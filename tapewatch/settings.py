@@ -222,13 +222,17 @@ REST_FRAMEWORK = {
 }
 SPECTACULAR_SETTINGS = {
     "TITLE": "Tapewatch API",
-    "DESCRIPTION": "Decimals are strings, and times are ISO 8601. Send `Authorization: Bearer TOKEN`.",
+    "DESCRIPTION": (
+        "Decimals are strings, and times are ISO 8601. "
+        "Send `Authorization: Bearer TOKEN`, with a token from [your account](/account/)."
+    ),
     "VERSION": "1",
     "SCHEMA_PATH_PREFIX": "/api/v1/",
     "SERVE_INCLUDE_SCHEMA": False,
     "COMPONENT_SPLIT_REQUEST": True,
     "POSTPROCESSING_HOOKS": [],
     "SWAGGER_UI_DIST": "SIDECAR",
+    "SWAGGER_UI_SETTINGS": {"docExpansion": "none", "filter": True, "syntaxHighlight": False},
     "SWAGGER_UI_FAVICON_HREF": "/static/tapewatch/icon.svg",
 }
 

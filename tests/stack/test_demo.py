@@ -83,8 +83,9 @@ def test_every_page_that_links_reach_passes_axe_with_a_clean_console(demo, brows
         if page.locator("figure").count():
             page.wait_for_selector(".main-svg")
         if url == "/api/docs/":
-            expect(page.get_by_text("/api/v1/feed/")).to_be_visible()
-            continue
+            page.get_by_text("feed", exact=True).click()
+            page.get_by_text("/api/v1/feed/").click()
+            expect(page.get_by_text("FDAX-JUN")).to_be_visible()
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), url
         page.evaluate(AXE_SCRIPT)
         for found in page.evaluate("axe.run({resultTypes: ['violations'], preload: false})")["violations"]:

@@ -12,7 +12,7 @@ export default async function start(element) {
   const { steps, start, has_book: hasBook } = await fetchJson(element.dataset.url);
   const [list, book, position] = ["events", "book", "position"].map((name) => element.querySelector(`[data-${name}]`));
   element.querySelector("[data-no-book]").hidden = hasBook;
-  if (!steps.length) return list.append(make("li", {}, "Nothing happened on this day."));
+  if (!steps.length) return position.replaceChildren("Nothing happened on this day.");
   let current = start;
 
   const row = (bid, price, ask) =>
