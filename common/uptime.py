@@ -12,6 +12,8 @@ from django.utils import timezone
 from common.models import Service, Uptime
 
 LONGEST_SILENCE = timedelta(seconds=10)
+# A forfeiture waits for the first beat after its deadline.
+PORTAL_BEAT_SECONDS = 0.5
 
 logger = logging.getLogger(__name__)
 
@@ -32,14 +34,14 @@ def was_alive(service: Service, since: datetime, until: datetime) -> bool:
 
 def keep_portal_beating() -> None:
     """Called once in each web process."""
-    threading.Thread(target=_beat_every_second, name="portal-heartbeat", daemon=True).start()
+    threading.Thread(target=_keep_beating, name="portal-heartbeat", daemon=True).start()
 
 
-def _beat_every_second() -> None:
+def _keep_beating() -> None:
     while True:
         try:
             beat(Service.PORTAL, timezone.now())
         except Error as error:
             logger.warning("The portal cannot reach the database", extra={"error": str(error)})
             connection.close()
-        time.sleep(1)
+        time.sleep(PORTAL_BEAT_SECONDS)

@@ -12,7 +12,7 @@ os.environ.setdefault("DJANGO_SETTINGS_MODULE", "tapewatch.settings")
 # Queues have workers of their own, so neither a long load nor a slow mail server delays what is live.
 QUEUES = ("deadlines", "mail", "inbox", "bulk")
 SWEEPS = [
-    ("mistrades.tasks.enforce_deadlines", 1, "deadlines"),
+    ("mistrades.tasks.enforce_deadlines", 0.5, "deadlines"),
     ("accounts.tasks.send_mail", 2, "mail"),
     ("intake.tasks.watch_inbox", 0.4, "inbox"),
     ("intake.tasks.run_queued_loads", 1, "bulk"),
