@@ -98,13 +98,13 @@ class Loads(ReadViewSet):
 
 
 _A_TRADE = {
-    "trade_id": "T1",
+    "trade_id": "20190410-17",
     "time": "2019-04-10T10:00:00+02:00",
     "instrument": "FDAX-JUN",
     "price": "11900",
     "quantity": 5,
-    "buyer": "BRAVO",
-    "seller": "ALPHA",
+    "buyer": "BANK",
+    "seller": "FUND",
 }
 
 

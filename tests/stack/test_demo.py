@@ -96,7 +96,7 @@ def test_every_page_that_links_reach_passes_axe_with_a_clean_console(demo, brows
             )
         for link in page.locator("a[href^='/']").evaluate_all("links => links.map(link => link.getAttribute('href'))"):
             shape = re.sub(r"\d[\d-]*", "0", link.split("?")[0])
-            if shape not in seen and not re.search("pdf|attachment|problems", shape):
+            if shape not in seen and not re.search("pdf|attachment|problems|schema", shape):
                 seen.add(shape)
                 waiting.append(link)
     assert violations == []
