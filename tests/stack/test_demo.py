@@ -9,6 +9,21 @@ from playwright.sync_api import expect
 from compliance.checks import CHECKS
 from tests.stack.running import Stack, eventually
 
+# axe's time goes with the number of elements, so of the rows that are built alike it sees the first.
+SERIOUS_VIOLATIONS = """async () => {
+    for (const list of document.querySelectorAll("tbody, ol.replay")) {
+        const builds = new Set();
+        for (const row of [...list.children]) {
+            const build = [row, ...row.querySelectorAll("*")].map((each) => each.tagName + each.className).join();
+            builds.has(build) ? row.remove() : builds.add(build);
+        }
+    }
+    const { violations } = await axe.run({ resultTypes: ["violations"], preload: false });
+    return violations
+        .filter(({ impact }) => impact === "serious" || impact === "critical")
+        .map(({ id, nodes }) => `${id} ${nodes[0].html.slice(0, 120)}`);
+}"""
+
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
@@ -87,17 +102,12 @@ def test_every_page_that_links_reach_passes_axe_with_a_clean_console(demo, brows
             page.get_by_text("/api/v1/feed/").click()
             expect(page.get_by_text("FDAX-JUN")).to_be_visible()
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), url
-        page.evaluate(AXE_SCRIPT)
-        for found in page.evaluate("axe.run({resultTypes: ['violations'], preload: false})")["violations"]:
-            violations += (
-                [f"{url}: {found['id']} {found['nodes'][0]['html'][:120]}"]
-                if found["impact"] in ("serious", "critical")
-                else []
-            )
         for link in page.locator("a[href^='/']").evaluate_all("links => links.map(link => link.getAttribute('href'))"):
             shape = re.sub(r"\d[\d-]*", "0", link.split("?")[0])
             if shape not in seen and not re.search("pdf|attachment|problems|schema", shape):
                 seen.add(shape)
                 waiting.append(link)
+        page.evaluate(AXE_SCRIPT)
+        violations += [f"{url}: {found}" for found in page.evaluate(SERIOUS_VIOLATIONS)]
     assert violations == []
     assert len(seen) > 12

@@ -6,7 +6,9 @@ import re
 import openpyxl
 import pypdf
 import pytest
+from django.urls import resolve
 
+from common.views import ListPage
 from tests.helpers import body, rolled_back, signed_in
 from tests.tapewatch import routes
 from tests.tapewatch.conftest import ROUTES
@@ -35,11 +37,10 @@ def text_of(response):
 def readable_by(who, urls):
     for name, methods in EXPECTED.items():
         if who in methods.get("GET", ()):
-            yield from (
-                urls[name] + query
-                for query in ("", "?export=csv", "?export=xlsx")
-                if "?" not in urls[name] or not query
-            )
+            yield urls[name]
+            path = urls[name].partition("?")[0]
+            if issubclass(getattr(resolve(path).func, "view_class", object), ListPage):
+                yield from (f"{path}?export=csv", f"{path}?export=xlsx")
 
 
 def test_every_route_has_a_stated_expectation():
