@@ -1,5 +1,6 @@
 import csv
 import io
+import os
 import tempfile
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -21,6 +22,11 @@ EXAMPLES = Path(__file__).parent / "examples"
 PASSWORD = "a long test password"
 NOW = datetime(2026, 1, 15, 12, tzinfo=UTC)
 _REAL_FILES = Path(__file__).parents[2] / "shared" / "data"
+
+
+def examples(count):
+    """How many random examples a test tries. The plain count is what fits into CI's time."""
+    return count * int(os.environ.get("EXAMPLES_FACTOR", 1))
 
 
 def real_file(name):

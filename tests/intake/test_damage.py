@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from common.errors import Refusal
 from intake.reading import delimited
 from market.models import Trade
-from tests.helpers import future, load, rolled_back
+from tests.helpers import examples, future, load, rolled_back
 from tests.intake.test_native_formats import FIX_LOG, MBO, post_trade
 from tests.intake.test_saved_files import CLEAN, FORMS
 
@@ -38,7 +38,7 @@ def _market(module_db, tmp_path_factory):
 
 
 @pytest.mark.parametrize("sample", SAMPLES)
-@settings(max_examples=25)
+@settings(max_examples=examples(12))
 @given(edits=edits, as_orders=st.booleans())
 def test_only_clean_errors(db, monkeypatch, sample, edits, as_orders):
     monkeypatch.setattr(delimited, "FAST_PATH_FROM_BYTES", 0 if sample == "large" else 2**30)

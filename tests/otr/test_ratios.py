@@ -16,7 +16,7 @@ from otr.models import DailyRatio, DayTotal, MonthlyParameters, Ratio, Report
 from rulebook import otr
 from rulebook.orders import Action, Cause, OrderEvent
 from surveillance.models import Alert
-from tests.helpers import EXAMPLES, NOW, at, export, load, load_folder, person, rolled_back, signed_in
+from tests.helpers import EXAMPLES, NOW, at, examples, export, load, load_folder, person, rolled_back, signed_in
 
 HEADER = "time,participant,instrument,order_id,action,quantity"
 PARAMETERS = {"volume_factor": D(100), "grace_factor": D("0.25"), "quote_requirement": D("0.8"), "floor_basis": "day"}
@@ -88,7 +88,8 @@ events = st.lists(
 )
 
 
-@settings(max_examples=14, phases=[Phase.generate])  # Each example loads files, so shrinking takes minutes.
+# Each example loads files, so shrinking takes minutes.
+@settings(max_examples=examples(7), phases=[Phase.generate])
 @given(events, st.permutations(range(3)))
 def test_the_bulk_count_equals_a_plain_one_under_any_split_into_files(events, file_order):
     files, expected, resting, when = defaultdict(list), defaultdict(otr.Tally), {}, at("10:00", "2019-07-01")

@@ -6,6 +6,7 @@ import pytest
 from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import expect
 
+from common.locks import Lock
 from compliance.checks import CHECKS
 from tests.stack.running import Stack, eventually
 
@@ -31,6 +32,14 @@ def demo(tmp_path_factory):
     site.passwords = dict(re.findall(r"^  (\S+) +([0-9a-f]{14}) ", site.log.read_text(), re.MULTILINE))
     yield site
     site.stop()
+
+
+@pytest.fixture(scope="module")
+def _trading_paused(demo):
+    """The simulation would take the core that the browser needs."""
+    with Stack(demo.home / "demo").sql(autocommit=True) as database:
+        database.execute("SELECT pg_advisory_lock(%s, 0)", [Lock.DEMO.value])
+        yield
 
 
 def visit(browse, demo, name, **context):
@@ -84,6 +93,7 @@ def test_it_has_each_kind_of_case_of_ratio_and_of_breach_and_no_other_alert(demo
     ] == []
 
 
+@pytest.mark.usefixtures("_trading_paused")
 @pytest.mark.parametrize(
     ("name", "scheme"),
     [("supervisor", "light"), ("admin", "dark"), ("alpha-trader", "dark"), ("bravo-trader", "light")],

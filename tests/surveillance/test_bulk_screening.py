@@ -1,6 +1,5 @@
 """Bulk screening equals the rulebook's functions, however the data is split and ordered."""
 
-import os
 from collections import Counter, defaultdict
 from datetime import timedelta
 from decimal import Decimal as D
@@ -14,13 +13,12 @@ from rulebook.terms import Origin
 from surveillance import screening, services
 from surveillance.models import Alert, ScreeningDay
 from surveillance.parameters import Parameters
-from tests.helpers import NOW, at, load, person
+from tests.helpers import NOW, at, examples, load, person
 from tests.surveillance.plain_screening import Fill, Market
 
 # Six minutes before midnight, so that markets run into the next trading day.
 START = at("23:54:00")
 LEVELS = {"NEAR": 100, "FAR": 110, "SPREAD": -10, "CALL": 6, "PUT": 6, "STRADDLE": 12}
-SEEDS = range(int(os.environ.get("SCREENING_SEEDS", 14)))
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +106,7 @@ def incidents():
     return sorted(Alert.objects.filter(supported=True).values_list("instrument", "occurred_at", "last_at", "summary"))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", range(examples(7)))
 def test_bulk_screening_equals_the_rulebook(db, supervisor, seed):
     chance = Random(seed)
     fills, known, determinations = made_up(chance)

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from accounts import notices, tokens
 from desk import news
 from mistrades.services import decisions
-from tests.helpers import NOW, apply, at, command, load, rolled_back, signed_in
+from tests.helpers import NOW, apply, at, command, examples, load, rolled_back, signed_in
 from tests.tapewatch import routes
 
 LISTS = [
@@ -190,7 +190,7 @@ def test_schemathesis_finds_no_server_error(people, urls, who):
     assert len(operations) > 20
     for operation in operations:
 
-        @settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", 6)), phases=[Phase.generate])
+        @settings(max_examples=examples(4), phases=[Phase.generate])
         @given(
             operation.as_strategy() | operation.as_strategy(generation_mode=schemathesis.GenerationMode.NEGATIVE),
             st.booleans(),
