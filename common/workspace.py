@@ -4,11 +4,12 @@ Instants are `TIMESTAMP` in UTC inside it, and zone-aware outside.
 """
 
 import csv
+import os
 import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
@@ -102,29 +103,18 @@ class Workspace:
     def push(self, table: str, query: str) -> None:
         """Add a query's rows to a PostgreSQL table, whose columns have the same names."""
         names = ", ".join(f'"{name}"' for name in self.column(f"DESCRIBE {query}"))
-        path = self.scratch()
-        path.touch()
         statement = f"COPY {table} ({names}) FROM STDIN (FORMAT csv)"
-        # PostgreSQL reads the file while DuckDB is still writing it.
-        with (
-            ThreadPoolExecutor(1) as writer,
-            _postgres() as cursor,
-            cursor.copy(statement) as copy,
-            path.open("rb") as file,
-        ):
+        # PostgreSQL reads while DuckDB writes. A growing file would not do: DuckDB writes its parts out of order.
+        outlet, inlet = os.pipe()
+        with ThreadPoolExecutor(1) as writer, os.fdopen(outlet, "rb") as pipe:
             writing = writer.submit(
-                self.run, f"COPY ({query}) TO {literal(path)} (FORMAT csv, HEADER false, USE_TMP_FILE false)"
+                self.run, f"COPY ({query}) TO '/dev/fd/{inlet}' (FORMAT csv, HEADER false, USE_TMP_FILE false)"
             )
-            while True:
-                finished = writing.done()
-                if block := file.read(_BLOCK_BYTES):
+            writing.add_done_callback(lambda _: os.close(inlet))
+            with _postgres() as cursor, cursor.copy(statement) as copy:
+                while block := pipe.read(_BLOCK_BYTES):
                     copy.write(block)
-                elif finished:
-                    break
-                else:
-                    wait([writing], timeout=0.02)
-            writing.result()
-        path.unlink()
+                writing.result()
 
     @contextmanager
     def pushed(self, name: str, like: str, query: str) -> Iterator[Any]:
