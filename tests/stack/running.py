@@ -78,7 +78,10 @@ class Stack:
         return list(csv.DictReader(io.StringIO(self.run("export", *arguments).stdout)))
 
     def set_up(self):
-        """A future whose day is near noon now, so that no test meets its close, and an account for each role."""
+        """A future whose day is near noon now, so that no test meets its close, and an account for each role.
+
+        Of a fixed date, only the hour from 11:00 UTC is on that same date in every zone that this may choose.
+        """
         zone = f"Etc/GMT{datetime.now(UTC).hour - 12:+d}"
         printed = self.run("shell", "-v0", "-c", _SET_UP.format(zone=zone, people=PEOPLE)).stdout
         self.tokens = dict(map(str.split, printed.splitlines()))

@@ -1,5 +1,6 @@
 """Each fault ends with one outcome for the trade, bookings that balance, and no notice lost."""
 
+import gzip
 import resource
 import signal
 import subprocess
@@ -153,7 +154,7 @@ def test_a_vote_two_supervisors_and_the_sweep_on_one_case(stack, first):
 def tape(tmp_path, request):
     name = f"K{abs(hash(request.node.name))}"
     rows = (
-        f"2020-01-02T10:{n // 1000:02}:00.{n % 1000:03}Z,{name},FUT,{100 + 50 * (n == 777)},1\n" for n in range(20_000)
+        f"2020-01-02T11:{n // 1000:02}:00.{n % 1000:03}Z,{name},FUT,{100 + 50 * (n == 777)},1\n" for n in range(20_000)
     )
     (tmp_path / "trades.csv").write_text("time,instrument,product,price,quantity\n" + "".join(rows))
     return tmp_path / "trades.csv", name
@@ -181,6 +182,8 @@ def test_a_load_killed_at_any_point_leaves_nothing(stack, tape, table):
 
 def test_a_load_that_cannot_write_to_disk_says_so_and_stores_nothing(stack, tape):
     path, name = tape
+    # Unpacking it needs the disk.
+    path.write_bytes(gzip.compress(path.read_bytes()))
     refused = stack.run(
         "load", path, ok=False, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
     )
@@ -201,7 +204,7 @@ def test_an_upload_whose_worker_dies_is_taken_up_again(stack, tape):
 
 @pytest.mark.parametrize("fate", [signal.SIGCONT, signal.SIGKILL], ids=["resumed", "killed"])
 def test_a_worker_reads_the_pieces_of_a_command_that_is_held_up(stack, tmp_path, fate):
-    rows = (f"2020-02-{fate:02}T10:00:00.{n:06}Z,ALPHA,F1,O{n},add,1\n" for n in range(60_000))
+    rows = (f"2020-02-{fate:02}T11:00:00.{n:06}Z,ALPHA,F1,O{n},add,1\n" for n in range(60_000))
     (tmp_path / "orders.csv").write_text("time,participant,instrument,order_id,action,quantity\n" + "".join(rows))
     with stack.sql() as database:
         database.execute("SELECT pg_advisory_xact_lock(%s, n) FROM generate_series(1, 99) n", [Lock.PIECE.value])

@@ -122,17 +122,17 @@ def test_two_hosts_with_separate_homes_share_postgresql_redis_s3_and_single_sign
     one.api(
         "feed",
         "feed/",
-        {"kind": "orders", "rows": [{**order, "time": "2024-03-04T12:00Z", "action": "add", "quantity": 7}]},
+        {"kind": "orders", "rows": [{**order, "time": "2024-03-04T11:00Z", "action": "add", "quantity": 7}]},
     )
     one.stop()
     two.api(
         "feed",
         "feed/",
-        {"kind": "orders", "rows": [{**order, "time": "2024-03-05T12:00Z", "action": "delete", "quantity": ""}]},
+        {"kind": "orders", "rows": [{**order, "time": "2024-03-05T11:00Z", "action": "delete", "quantity": ""}]},
     )
     assert two.assert_settled_once(case) == "cancelled"
     eventually(lambda: two.value("SELECT sum(ordered_volume) FROM otr_daytotal") == 14)
-    rows = (f"2024-03-06T10:00:00.{n:06}Z,ALPHA,F1,O{n},add,1\n" for n in range(60_000))
+    rows = (f"2024-03-06T11:00:00.{n:06}Z,ALPHA,F1,O{n},add,1\n" for n in range(60_000))
     (tmp_path / "orders.csv").write_text("time,participant,instrument,order_id,action,quantity\n" + "".join(rows))
     one.run("load", tmp_path / "orders.csv")
     # The middle piece's own file, and one for the two ends.
