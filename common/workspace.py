@@ -4,6 +4,7 @@ Instants are `TIMESTAMP` in UTC inside it, and zone-aware outside.
 """
 
 import csv
+import errno
 import os
 import shutil
 import tempfile
@@ -33,6 +34,7 @@ _CSV = (
 _LEFTOVER_SECONDS = 24 * 3600
 _BATCH_ROWS = 10_000
 _BLOCK_BYTES = 2**20
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Workspace:
@@ -155,7 +157,9 @@ def workspace(*, small: bool = False) -> Iterator[Workspace]:
                 yield Workspace(duck, folder)
             except duckdb.InterruptException as error:
                 raise KeyboardInterrupt from error
-            except (duckdb.IOException, duckdb.OutOfMemoryException) as error:
+            except (duckdb.IOException, duckdb.OutOfMemoryException, OSError) as error:
+                if isinstance(error, OSError) and error.errno not in _NO_ROOM:
+                    raise
                 raise OSError(f"The bulk work ran out of disk or memory, and stored nothing: {error}") from error
 
 

@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from random import Random
 
 import psycopg
 import pytest
@@ -180,15 +181,16 @@ def test_a_load_killed_at_any_point_leaves_nothing(stack, tape, table):
     assert len(stack.api("admin", f"alerts/?instrument={name}")["results"]) == 1
 
 
-def test_a_load_that_cannot_write_to_disk_says_so_and_stores_nothing(stack, tape):
-    path, name = tape
-    # Unpacking it needs the disk.
-    path.write_bytes(gzip.compress(path.read_bytes()))
+@pytest.mark.parametrize("pack", [gzip.compress, bytes], ids=["while unpacking", "while writing Parquet"])
+def test_a_load_that_cannot_write_to_disk_says_so_and_stores_nothing(stack, tmp_path, pack):
+    rows = (f"2020-03-02T11:00:00Z,ALPHA,F1,{Random(n).randbytes(16).hex()},add,1\n" for n in range(20_000))
+    path = tmp_path / "orders.csv"
+    path.write_bytes(pack(("time,participant,instrument,order_id,action,quantity\n" + "".join(rows)).encode()))
     refused = stack.run(
         "load", path, ok=False, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
     )
     assert "ran out of disk" in refused.stderr
-    assert stored(stack, name) == 0
+    assert stack.value("SELECT count(*) FROM market_orderfile WHERE trading_date = '2020-03-02'") == 0
 
 
 def test_an_upload_whose_worker_dies_is_taken_up_again(stack, tape):
