@@ -17,6 +17,10 @@ from tapewatch import environment, home
 django_stubs_ext.monkeypatch()
 env = environ.Env()
 
+_package = Path(__file__).resolve().parent
+# `templates/` and `static/` stand beside this package in a checkout, and inside it in the wheel.
+_ASSETS = _package if (_package / "templates").is_dir() else _package.parent
+
 HOME = home.home()
 DEMO = env.bool("TAPEWATCH_DEMO", False)
 EMBEDDED_DATABASE = env.bool("TAPEWATCH_EMBEDDED_DATABASE", False)
@@ -94,6 +98,7 @@ ROOT_URLCONF = "tapewatch.urls"
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [_ASSETS / "templates"],
         "APP_DIRS": True,
         "OPTIONS": {
             "context_processors": [
@@ -154,7 +159,7 @@ STORAGES = {"default": _storage, "staticfiles": {"BACKEND": "django.contrib.stat
 STATIC_URL = "/static/"
 _plotly = find_spec("plotly")
 assert _plotly is not None and _plotly.origin is not None
-STATICFILES_DIRS = [("plotly", Path(_plotly.origin).parent / "package_data")]
+STATICFILES_DIRS = [_ASSETS / "static", ("plotly", Path(_plotly.origin).parent / "package_data")]
 WHITENOISE_USE_FINDERS = True
 
 if _mail := environment.read("EMAIL_URL", environment.mail, "like smtp+tls://user:password@host:587"):
