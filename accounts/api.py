@@ -8,10 +8,10 @@ from rest_framework.response import Response
 
 from accounts import approvals, audit, filters, notices, people, tokens
 from accounts.models import Approval, AuditEntry, Clearing, Notice, Participant, Role, Scope, Token, User
-from common.access import Can
-from common.api import ReadViewSet
 from common.errors import Refusal
-from common.serializers import CodeField, ModelSerializer
+from common.web.access import Can
+from common.web.api import ReadViewSet
+from common.web.serializers import CodeField, ModelSerializer
 
 
 class ClearingSerializer(ModelSerializer):

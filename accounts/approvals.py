@@ -10,8 +10,8 @@ from django.urls import reverse
 
 from accounts import audit, dated_settings, notices
 from accounts.models import Approval, User
-from common.access import Can
 from common.errors import Conflict, Refusal
+from common.web.access import Can
 
 _ACTIONS: dict[str, "Action"] = {}
 

@@ -8,7 +8,7 @@ from typing import Any
 from django import forms
 
 from accounts.models import SettingChange
-from common.forms import DayField, NumberField, SecondsField
+from common.web.forms import DayField, NumberField, SecondsField
 from rulebook.periods import BEGINNING, Timeline
 from rulebook.settings import LABELS, Settings
 

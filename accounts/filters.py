@@ -2,7 +2,7 @@ import django_filters
 from django.db.models import Q, QuerySet
 
 from accounts.models import Approval, AuditEntry, Role
-from common.filters import FlagFilter, InstantFilter
+from common.web.filters import FlagFilter, InstantFilter
 
 
 class PersonFilters(django_filters.FilterSet):

@@ -5,7 +5,7 @@ from django.contrib.auth import password_validation
 
 from accounts import tokens
 from accounts.models import FIRM_ROLES, Participant, Role, Scope, User
-from common.forms import Form
+from common.web.forms import Form
 
 
 class FirstAdminForm(Form):

@@ -9,9 +9,9 @@ from django.db.models import Q
 from django.db.models.functions import Upper
 from django.urls import reverse
 
-from common.access import Can
 from common.fields import CODE_LENGTH, append_only, choices
 from common.locks import Lock
+from common.web.access import Can
 from rulebook.bookings import Chain
 from rulebook.periods import Timeline
 from rulebook.settings import LABELS

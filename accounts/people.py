@@ -15,9 +15,9 @@ from django.utils.http import urlsafe_base64_encode
 
 from accounts import audit, notices
 from accounts.models import FIRM_ROLES, Participant, Role, User
-from common.access import Can
 from common.errors import Refusal
 from common.locks import Lock, locked
+from common.web.access import Can
 
 
 def managed_by(actor: User) -> QuerySet[User]:

@@ -6,7 +6,7 @@ from django.urls import reverse
 from django.utils.html import format_html
 
 from accounts.models import Notice
-from common.tables import BadgeColumn, FlagColumn, InstantColumn, NumberColumn, actions_column
+from common.web.tables import BadgeColumn, FlagColumn, InstantColumn, NumberColumn, actions_column
 
 
 class PersonTable(tables.Table):

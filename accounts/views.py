@@ -10,8 +10,8 @@ from django.utils import timezone
 
 from accounts import approvals, audit, filters, forms, notices, people, tables, tokens
 from accounts.models import Approval, AuditEntry, Notice, Role, User
-from common.access import Can
-from common.views import ActionPage, ListPage, Page
+from common.web.access import Can
+from common.web.views import ActionPage, ListPage, Page
 
 
 class FirstAdmin(ActionPage):

@@ -1,1 +1,5 @@
-"""What every app builds on: fields, spellings, page and API bases, exports, and the bulk workspace."""
+"""What every app builds on: `web` for pages and the API, `bulk` for large files, and `documents` for exports."""
+
+from common import moved
+
+moved.keep_old_names()

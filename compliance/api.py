@@ -5,9 +5,9 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.access import Can
-from common.api import ReadViewSet, ViewSet
-from common.serializers import CodeField, ModelSerializer, serializer_for
+from common.web.access import Can
+from common.web.api import ReadViewSet, ViewSet
+from common.web.serializers import CodeField, ModelSerializer, serializer_for
 from compliance import forms, selectors, services
 from compliance.models import BreakOff, CheckParameters, CheckRun
 from market.models import Product

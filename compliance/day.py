@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from django.db.models import QuerySet
 
-from common.workspace import Workspace, workspace
+from common.bulk.workspace import Workspace, workspace
 from compliance.models import PhaseChange
 from market import books
 from market.models import FeedDay, Instrument, Product, Trade, TradeQuerySet

@@ -3,7 +3,7 @@ from typing import Any
 from django import forms
 
 from common.fields import choices
-from common.forms import CodeField, DayField, Form, InstantField, NumberField, reason_field
+from common.web.forms import CodeField, DayField, Form, InstantField, NumberField, reason_field
 from compliance.checks import CHECKS
 from market.models import Instrument, Product
 from rulebook.checks.improve import Method, Parties

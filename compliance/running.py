@@ -9,8 +9,8 @@ from django.db.models import Count, Min, Q
 from django.db.models.functions import Coalesce
 
 from accounts.models import Participant
-from common import pictures
 from common.locks import Lock
+from common.web import pictures
 from compliance.checks import CHECKS
 from compliance.day import Check, Day
 from compliance.models import CheckRun, CheckStart

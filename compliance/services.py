@@ -8,8 +8,8 @@ from django.forms.models import model_to_dict
 
 from accounts import audit
 from accounts.models import User
-from common.access import Can
 from common.errors import Conflict, Refusal, required
+from common.web.access import Can
 from compliance import running
 from compliance.models import CORRIDORS, BreakOff, CheckParameters, CheckStart
 from market.models import FeedDay, Instrument, Product

@@ -5,8 +5,8 @@ from django.urls import reverse
 from django.utils.html import format_html, format_html_join
 
 from common.fields import label
-from common.tables import DayColumn, NumberColumn
 from common.templatetags.figures import badge
+from common.web.tables import DayColumn, NumberColumn
 from compliance.selectors import Coverage
 
 

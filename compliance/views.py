@@ -4,8 +4,8 @@ from typing import Any
 
 from django.utils import timezone
 
-from common.access import Can
-from common.views import ActionPage, ListPage
+from common.web.access import Can
+from common.web.views import ActionPage, ListPage
 from compliance import forms, selectors, services, tables
 from rulebook.periods import ONE_DAY
 from surveillance.views import AboutProduct

@@ -11,7 +11,7 @@ from typing import Any
 from django.db.models import Max
 from django.utils.crypto import constant_time_compare, salted_hmac
 
-from common.workspace import scratch_folder
+from common.bulk.workspace import scratch_folder
 from demo import flow
 from demo.exchange import files
 from demo.exchange.clearing import Holding

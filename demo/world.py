@@ -4,7 +4,7 @@ import csv
 from datetime import date, datetime
 from typing import Any
 
-from common.workspace import scratch_folder
+from common.bulk.workspace import scratch_folder
 from demo.exchange.master_data import SINCE
 from demo.firms import MEMBERS
 from intake import services

@@ -9,11 +9,11 @@ from rest_framework.response import Response
 
 from accounts.models import Participant, User
 from common import spelling
-from common.access import Can
-from common.api import ExportingViewSet, ReadViewSet, ViewSet
+from common.documents.exports import Sheet
 from common.errors import Refusal
-from common.exports import Sheet
-from common.serializers import CodeField, ExactField, InstantField, ModelSerializer, id_list, serializer_for
+from common.web.access import Can
+from common.web.api import ExportingViewSet, ReadViewSet, ViewSet
+from common.web.serializers import CodeField, ExactField, InstantField, ModelSerializer, id_list, serializer_for
 from compliance import replay
 from desk import filters, selectors, sheets
 from market.models import Instrument, Leg, Trade

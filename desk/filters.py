@@ -5,7 +5,7 @@ from django.db.models import Q, QuerySet
 
 from accounts.models import Participant
 from common.fields import choices, label
-from common.filters import CodeFilter, DayFilter, IdFilter, InstantFilter
+from common.web.filters import CodeFilter, DayFilter, IdFilter, InstantFilter
 from market.models import Disposition, Instrument, Product, TradeQuerySet
 from market.models.trades import OFF_BOOK
 from rulebook.periods import LONGEST_DAY, ONE_DAY, day_period

@@ -9,7 +9,7 @@ from django.http import HttpRequest
 from django.urls import resolve, reverse
 from django.utils import timezone
 
-from common.access import Can, is_allowed
+from common.web.access import Can, is_allowed
 
 _PUBLIC = {"Public": {"Mistrade ranges": "public-ranges", "Price corrections": "public-corrections"}}
 _STAFF = {

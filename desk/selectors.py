@@ -9,7 +9,7 @@ from django.db.models import Exists, F, FilteredRelation, Max, OuterRef, Q, Quer
 from django.db.models.functions import Length
 
 from accounts.models import Participant, User
-from common.access import Can
+from common.web.access import Can
 from compliance import holdings
 from compliance.selectors import shaded_phases
 from market.models import Instrument, Product, Trade, TradeQuerySet

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from django.db.models import QuerySet
 
 from accounts.models import Participant, User
-from common.exports import Sheet
+from common.documents.exports import Sheet
 from market.models import Instrument, Product, TradeQuerySet
 from rulebook.terms import Side
 from surveillance.models import Alert

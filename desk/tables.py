@@ -3,8 +3,8 @@ from django.utils import timezone
 
 from accounts.models import Participant
 from common.fields import label
-from common.tables import BadgeColumn, DayColumn, InstantColumn, NumberColumn, PickColumn
 from common.templatetags.figures import MISSING, badge, countdown
+from common.web.tables import BadgeColumn, DayColumn, InstantColumn, NumberColumn, PickColumn
 from desk import selectors
 from market.models import Trade
 

@@ -1,1 +1,5 @@
-"""Taking data in: file, typed rows, store, screen. One reader serves every kind and every door."""
+"""Taking data in. A file goes through `doors`, `reading`, `checking` and `storing`, and `pipeline` leads it."""
+
+from common import moved
+
+moved.keep_old_names()

@@ -7,13 +7,15 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.access import Can
-from common.api import FILE, ReadViewSet, ViewSet
-from common.api_policies import JSONParser
 from common.errors import Refusal
-from common.serializers import ModelSerializer, ReasonSerializer, serializer_for
-from intake import filters, forms, kinds, outcomes, preview, profiles, services, uploads
+from common.web.access import Can
+from common.web.api import FILE, ReadViewSet, ViewSet
+from common.web.api_policies import JSONParser
+from common.web.serializers import ModelSerializer, ReasonSerializer, serializer_for
+from intake import filters, forms, kinds, services
+from intake.doors import preview, profiles, uploads
 from intake.models import Profile
+from intake.storing import outcomes
 from intake.views import problems_response
 from market.models import Load
 

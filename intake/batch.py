@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any
 
+from common.bulk.workspace import Workspace, literal
 from common.spelling import DateOrder, DecimalMark
-from common.workspace import Workspace, literal
-from intake.matching import Matching
+from intake.checking.problems import CORRECT_OR_SKIP, CORRECT_THE_FILE, BadRows, Problem
 from intake.options import Options, Repeats
-from intake.problems import CORRECT_OR_SKIP, CORRECT_THE_FILE, BadRows, Problem
+from intake.reading.matching import Matching
 from intake.reading.table import Table
 from market.models import Load
 from rulebook.periods import Period

@@ -6,13 +6,13 @@ from django import forms
 from django.http import QueryDict
 
 from common.errors import Refusal
-from common.forms import Form
+from common.web.forms import Form
 from intake import kinds
-from intake.columns import Column, Day
+from intake.checking.columns import Column, Day
+from intake.doors.preview import Preview
 from intake.kinds.base import Kind
-from intake.matching import takes_a_date
 from intake.options import ANY_VALUE, Format, Options, conditions, joined, listed, pairs, translations
-from intake.preview import Preview
+from intake.reading.matching import takes_a_date
 
 
 def _choice(label: str, *options: tuple[str, str], flag: str = "") -> forms.ChoiceField:

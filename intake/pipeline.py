@@ -11,19 +11,22 @@ from django.db import connection
 
 from accounts import audit
 from accounts.models import User
+from common.bulk.workspace import Workspace, workspace
 from common.errors import Conflict, Refusal
 from common.locks import check_keys_now
-from common.workspace import Workspace, workspace
 from compliance import running
-from intake import kinds, limits, locking, problem_files, recognition, room, skipping, staging
+from intake import kinds, recognition
 from intake.batch import Batch, Footprint
+from intake.checking import problem_files, skipping, staging
+from intake.checking.problems import BadRows, Problem
 from intake.kinds.base import Kind
 from intake.models import Piece
 from intake.options import Options
 from intake.pieces import cutting, sharing
-from intake.problems import BadRows, Problem
+from intake.reading import limits
 from intake.reading.table import Table
 from intake.reading.unpack import unpack
+from intake.storing import locking, room
 from market.models import FeedDay, Load
 from otr import services as otr
 from surveillance import book_changes, screening

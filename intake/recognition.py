@@ -3,15 +3,16 @@
 from functools import partial
 from pathlib import Path
 
+from common.bulk.workspace import Workspace
 from common.errors import Refusal
 from common.spelling import key
-from common.workspace import Workspace
-from intake import kinds, native, reading
+from intake import kinds, reading
 from intake.kinds.base import Kind
-from intake.matching import Matching, match
 from intake.options import Options
+from intake.reading.matching import Matching, match
 from intake.reading.native import NativeTable
 from intake.reading.table import Table
+from intake.storing import native
 from market.models import Load
 
 

@@ -16,14 +16,15 @@ from django.db import OperationalError, connection
 from django.db.models import F
 
 from accounts.models import User
-from common.access import Can
+from common.bulk.workspace import scratch_folder
 from common.errors import Conflict, Refusal
 from common.locks import Lock, if_free
-from common.workspace import scratch_folder
-from intake import kinds, limits, pipeline
+from common.web.access import Can
+from intake import kinds, pipeline
+from intake.checking.problems import Problem
 from intake.options import Options, Repeats
-from intake.problems import Problem
-from intake.withdrawal import withdraw as withdraw
+from intake.reading import limits
+from intake.storing.withdrawal import withdraw as withdraw
 from market.models import Load
 
 MOST_ATTEMPTS = 3

@@ -2,8 +2,8 @@ from typing import Any
 
 import django_tables2 as tables
 
-from common.tables import BadgeColumn, InstantColumn, NumberColumn, actions_column
-from intake import profiles
+from common.web.tables import BadgeColumn, InstantColumn, NumberColumn, actions_column
+from intake.doors import profiles
 
 
 class LoadTable(tables.Table):

@@ -4,8 +4,10 @@ from celery import shared_task
 from django.conf import settings
 from django.utils import timezone
 
-from intake import inbox, services, upgrading
+from intake import services
+from intake.doors import inbox
 from intake.pieces import sharing
+from intake.storing import upgrading
 
 
 @shared_task

@@ -1,7 +1,10 @@
 from django.urls import path
 from rest_framework.routers import SimpleRouter
 
-from intake import api, change_forms, master_forms, master_views, views
+from intake import api, views
+from intake.master_data import change_forms
+from intake.master_data import forms as master_forms
+from intake.master_data import views as master_views
 
 urlpatterns = [
     path("data/", views.Loads.as_view(), name="loads"),

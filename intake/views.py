@@ -9,16 +9,18 @@ from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from django_htmx.http import HTMX_STOP_POLLING
 
-from common.access import Can
 from common.errors import Refusal
-from common.forms import ReasonForm
-from common.views import ActionPage, Guarded, ListPage, Page
-from intake import filters, forms, kinds, outcomes, pipeline, preview, profiles, services, tables, uploads
-from intake.master_views import AddRecord as AddRecord
+from common.web.access import Can
+from common.web.forms import ReasonForm
+from common.web.views import ActionPage, Guarded, ListPage, Page
+from intake import filters, forms, kinds, pipeline, services, tables
+from intake.checking.problems import Problem
+from intake.doors import preview, profiles, uploads
+from intake.doors.trial import Trial
+from intake.master_data.views import AddRecord as AddRecord
 from intake.models import Piece, Profile
 from intake.options import Options
-from intake.problems import Problem
-from intake.trial import Trial
+from intake.storing import outcomes
 from market.models import Load
 
 

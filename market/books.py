@@ -6,7 +6,7 @@ from itertools import chain
 
 from django.db import transaction
 
-from common.workspace import Workspace
+from common.bulk.workspace import Workspace
 from market.models import OpenOrders, OrderFile
 from rulebook.orders import OrderEvent
 from rulebook.periods import BEGINNING, END, Period

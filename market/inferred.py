@@ -13,7 +13,7 @@ from uuid import uuid4
 from django.db.models.functions import Upper
 
 from accounts.models import Participant
-from common.workspace import PRICE, Workspace
+from common.bulk.workspace import PRICE, Workspace
 from market.models import Instrument, MassDeletion
 from market.orderlog import IN_ORDER
 

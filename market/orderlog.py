@@ -6,9 +6,9 @@ from datetime import date, datetime, timedelta
 
 from django.db.models import QuerySet
 
-from common import storage
+from common.bulk import storage
+from common.bulk.workspace import PRICE, Workspace
 from common.locks import Lock
-from common.workspace import PRICE, Workspace
 from market.models import DueWork, Load, OpenOrders, OrderFile
 from rulebook.periods import BEGINNING, END
 

@@ -4,8 +4,8 @@ from collections import defaultdict
 from datetime import date, datetime
 from typing import TYPE_CHECKING
 
+from common.bulk.workspace import Workspace
 from common.locks import Lock, lock_all
-from common.workspace import Workspace
 from market import orderlog, replaced
 from market.models import DueWork, Instrument, MassDeletion, OrderFile, Product, RepeatedOrders
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from django.db import connection, transaction
 
-from common.discarding import discard
+from common.bulk.discarding import discard
 from market.models import ReplacedFile
 
 _NOTICE = """

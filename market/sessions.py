@@ -6,7 +6,7 @@ from typing import Any
 
 from django.db.models import F, QuerySet
 
-from common.workspace import Workspace
+from common.bulk.workspace import Workspace
 from market.models import Product, ProductTerms
 
 TURNS = {"product_id": "BIGINT", "local_date": "DATE", "turn_at": "TIMESTAMP", "before": "DATE", "after": "DATE"}

@@ -4,7 +4,7 @@ import django_filters
 from django.db.models import QuerySet
 
 from accounts.models import Participant
-from common.filters import CodeFilter, DayFilter, FlagFilter, IdFilter, MonthFilter
+from common.web.filters import CodeFilter, DayFilter, FlagFilter, IdFilter, MonthFilter
 from market.models import Instrument
 from mistrades.models import Case, Claim, Right
 

@@ -7,7 +7,7 @@ from django import forms
 
 from accounts.models import Participant
 from common import spelling
-from common.forms import CodeField, Form, InstantField, NumberField, SpelledField, reason_field
+from common.web.forms import CodeField, Form, InstantField, NumberField, SpelledField, reason_field
 from market.models import Instrument
 from mistrades.models import PERSON_ROLES, Channel, VotingRight
 from mistrades.services.decisions import DECISIONS

@@ -14,8 +14,8 @@ from django.db.models.functions import Coalesce
 from django.urls import reverse
 
 from accounts.models import FIRM_ROLES, OwnedQuerySet, Participant, User
-from common.access import Can
 from common.fields import ExactField, append_only, choices
+from common.web.access import Can
 from market.models import Trade, guards
 from rulebook.bookings import BookingKind, Link
 from rulebook.terms import Side

@@ -4,8 +4,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
+from common.documents.pdf import Document
 from common.fields import label
-from common.pdf import Document
 from common.templatetags.figures import money, number, precise, when
 from market.models import Instrument
 from mistrades.selectors import CaseFile, Line

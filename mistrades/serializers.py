@@ -3,7 +3,7 @@ from typing import Any, ClassVar
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
-from common.serializers import CodeField, ExactField, ModelSerializer
+from common.web.serializers import CodeField, ExactField, ModelSerializer
 from market.models import Disposition
 from mistrades.models import Booking, Case, LapseNotice, VotingRight
 from mistrades.selectors import Ballot, CaseFile

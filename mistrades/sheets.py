@@ -2,7 +2,7 @@
 
 from django.db.models import QuerySet
 
-from common.exports import Sheet
+from common.documents.exports import Sheet
 from mistrades.models import Booking
 
 _HEADER = [

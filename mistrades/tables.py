@@ -5,8 +5,8 @@ from typing import Any
 import django_tables2 as tables
 from django.urls import reverse
 
-from common.tables import DayColumn, InstantColumn, NumberColumn, RoundedColumn
 from common.templatetags import figures
+from common.web.tables import DayColumn, InstantColumn, NumberColumn, RoundedColumn
 from mistrades import selectors
 from mistrades.models import Case
 

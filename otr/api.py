@@ -7,11 +7,11 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.access import Can
-from common.api import ExportingViewSet, ReadViewSet
+from common.documents.exports import Sheet
 from common.errors import Refusal
-from common.exports import Sheet
-from common.serializers import CodeField, ExactField, ModelSerializer, serializer_for
+from common.web.access import Can
+from common.web.api import ExportingViewSet, ReadViewSet
+from common.web.serializers import CodeField, ExactField, ModelSerializer, serializer_for
 from otr import filters, selectors, services, sheets
 from otr.models import DailyRatio, Ratio
 from otr.regimes import ParameterSet

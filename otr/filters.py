@@ -1,6 +1,6 @@
 import django_filters
 
-from common.filters import CodeFilter, DayFilter, FlagFilter, MonthFilter
+from common.web.filters import CodeFilter, DayFilter, FlagFilter, MonthFilter
 from market.models import Product
 from otr.models import Ratio
 

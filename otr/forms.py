@@ -5,8 +5,8 @@ from typing import Any
 from django import forms
 
 from common.fields import choices
-from common.forms import Form, InstantField, NumberField, SpelledField
 from common.spelling import Unreadable
+from common.web.forms import Form, InstantField, NumberField, SpelledField
 from market.models import Product
 from rulebook.otr import FloorBasis
 

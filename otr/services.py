@@ -12,10 +12,10 @@ from django.forms.models import model_to_dict
 
 from accounts import audit
 from accounts.models import Participant, User
-from common.access import Can
-from common.cores import helped
+from common.bulk.cores import helped
 from common.errors import Refusal
 from common.templatetags.figures import fixed
+from common.web.access import Can
 from market.models import OrderFile, Product
 from market.orderlog import LARGE
 from otr import counting, months

@@ -3,7 +3,7 @@
 from django.db.models import QuerySet
 from django.db.models.functions import Collate
 
-from common.exports import Sheet
+from common.documents.exports import Sheet
 from otr.models import DailyRatio, Ratio
 
 _MONTHLY = ["ordered_volume", "traded_volume", "limit", "ratio", "breach", "status"]

@@ -1,7 +1,7 @@
 import django_tables2 as tables
 
-from common.tables import BadgeColumn, DayColumn, FlagColumn, NumberColumn, RoundedColumn
 from common.templatetags.figures import badge
+from common.web.tables import BadgeColumn, DayColumn, FlagColumn, NumberColumn, RoundedColumn
 
 
 class RatioTable(tables.Table):

@@ -6,11 +6,11 @@ from django.core.exceptions import ValidationError
 from django.http import Http404
 from django.shortcuts import get_object_or_404, redirect
 
-from common import pictures
-from common.access import Can
-from common.exports import Sheet
-from common.forms import MonthField
-from common.views import ActionPage, ListPage, Page
+from common.documents.exports import Sheet
+from common.web import pictures
+from common.web.access import Can
+from common.web.forms import MonthField
+from common.web.views import ActionPage, ListPage, Page
 from market.models import Product
 from otr import filters, selectors, services, sheets, tables
 from otr.models import DailyRatio, Ratio

@@ -8,8 +8,8 @@ from django.db import transaction
 
 from accounts import audit, notices
 from accounts.models import User
-from common.access import Can
 from common.errors import Refusal
+from common.web.access import Can
 from surveillance.models import Alert, AlertNote, Incident
 
 INCIDENT_GAP = timedelta(minutes=5)

@@ -7,9 +7,9 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.api import ApprovalSerializer, waiting_for
-from common.access import Can
-from common.api import ReadViewSet, ViewSet
-from common.serializers import CodeField, InstantField, ModelSerializer, serializer_for
+from common.web.access import Can
+from common.web.api import ReadViewSet, ViewSet
+from common.web.serializers import CodeField, InstantField, ModelSerializer, serializer_for
 from market.models import Product, ProductTerms
 from surveillance import filters, forms, ranges, selectors, services
 from surveillance.models import Determination, FastMarket, RangeTable, RangeTier

@@ -7,7 +7,7 @@ from typing import Any
 
 from django.db import connection
 
-from common.pictures import wall_clock
+from common.web.pictures import wall_clock
 from market.models import Disposition, Instrument, Trade, TradeQuerySet
 from rulebook.periods import Period
 from surveillance.models import FastMarket

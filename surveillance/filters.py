@@ -3,7 +3,7 @@ from django import forms
 from django.db.models import QuerySet
 
 from accounts.models import Participant
-from common.filters import CodeFilter, DayFilter, FlagFilter, IdFilter
+from common.web.filters import CodeFilter, DayFilter, FlagFilter, IdFilter
 from market.models import Instrument, Product
 from rulebook.terms import ProductType
 from surveillance.models import Alert

@@ -4,7 +4,7 @@ from django import forms
 
 from accounts import dated_settings
 from accounts.models import Role, User
-from common.forms import CodeField, Form, InstantField, NumberField, reason_field
+from common.web.forms import CodeField, Form, InstantField, NumberField, reason_field
 from market.models import Instrument, Product
 from rulebook import ranges
 from rulebook.settings import LABELS

@@ -12,10 +12,10 @@ from django.urls import reverse
 
 from accounts import approvals, audit, notices
 from accounts.models import Approval, User
-from common.access import Can
+from common.bulk.workspace import workspace
 from common.errors import Conflict, Refusal
 from common.templatetags.figures import when
-from common.workspace import workspace
+from common.web.access import Can
 from market import locking
 from market.models import Load, Product
 from rulebook import ranges

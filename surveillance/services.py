@@ -11,10 +11,10 @@ from django.urls import reverse
 
 from accounts import approvals, audit, dated_settings, notices
 from accounts.models import Approval, SettingChange, User
-from common.access import Can
 from common.errors import Conflict, Refusal, required
 from common.locks import Lock, locked
 from common.templatetags.figures import when
+from common.web.access import Can
 from market import locking
 from market.models import Instrument, Product
 from rulebook.periods import Period

@@ -4,8 +4,8 @@ from django.utils import timezone
 
 from accounts import dated_settings
 from common.fields import label
-from common.tables import BadgeColumn, InstantColumn, NumberColumn, PickColumn, RawColumn, actions_column
 from common.templatetags.figures import badge
+from common.web.tables import BadgeColumn, InstantColumn, NumberColumn, PickColumn, RawColumn, actions_column
 from market.models import Product
 from surveillance import ranges
 

@@ -9,10 +9,10 @@ from django.shortcuts import get_object_or_404
 
 from accounts import dated_settings
 from accounts.models import SettingChange
-from common import pictures
-from common.access import Can
 from common.errors import Refusal
-from common.views import ActionPage, ListPage, Page
+from common.web import pictures
+from common.web.access import Can
+from common.web.views import ActionPage, ListPage, Page
 from market.models import Instrument, Product
 from surveillance import filters, forms, ranges, selectors, services, tables
 from surveillance.models import FastMarket

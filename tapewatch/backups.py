@@ -16,10 +16,10 @@ from django.core.files.storage import default_storage
 from django.db import connection
 
 from accounts.models import AuditEntry
-from common.discarding import nothing_discarded
+from common.bulk.discarding import nothing_discarded
+from common.bulk.workspace import scratch_folder
 from common.errors import Refusal
 from common.locks import Lock, held_across_transactions
-from common.workspace import scratch_folder
 from intake.models import Piece
 from tapewatch.database_server import Programs
 

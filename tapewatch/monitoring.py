@@ -20,10 +20,10 @@ from rest_framework.views import APIView
 
 from accounts.models import Mail
 from common import disk, uptime
-from common.access import Can
-from common.api import ListViewSet
 from common.models import Failure, Service, Uptime
-from common.serializers import ModelSerializer
+from common.web.access import Can
+from common.web.api import ListViewSet
+from common.web.serializers import ModelSerializer
 from market.models import DueWork, FeedDay
 from mistrades.models import Case, LapseNotice, Right, VotingRight
 from tapewatch.celery import QUEUES

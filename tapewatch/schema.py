@@ -28,7 +28,8 @@ def migrate_if_needed() -> None:
 
 def _finish_upgrade() -> None:
     # Imported late, since commands should start fast.
-    from intake import pipeline, upgrading
+    from intake import pipeline
+    from intake.storing import upgrading
 
     print("Screening stored trades by this release's readings.", file=sys.stderr)
     upgrading.JOB.work(timezone.now(), wait=True)

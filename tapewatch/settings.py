@@ -76,8 +76,8 @@ INSTALLED_APPS = [
     "rest_framework",
 ]
 MIDDLEWARE = [
-    "common.arrival.stamp",
-    "common.error_answers.Middleware",
+    "common.web.arrival.stamp",
+    "common.web.error_answers.Middleware",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "desk.news.answer_if_none",
@@ -111,7 +111,7 @@ TEMPLATES = [
         },
     }
 ]
-FORM_RENDERER = "common.forms.Renderer"
+FORM_RENDERER = "common.web.forms.Renderer"
 DJANGO_TABLES2_TEMPLATE = "common/table.html"
 FILTERS_EMPTY_CHOICE_LABEL = "Any"
 DATA_UPLOAD_MAX_MEMORY_SIZE = 64 * 2**20
@@ -225,12 +225,12 @@ REST_FRAMEWORK = {
         "accounts.tokens.TokenAuthentication",
         "rest_framework.authentication.SessionAuthentication",
     ],
-    "DEFAULT_PERMISSION_CLASSES": ["common.api_policies.StatedPermission"],
-    "DEFAULT_RENDERER_CLASSES": ["common.api_policies.JSONRenderer"],
-    "DEFAULT_PARSER_CLASSES": ["common.api_policies.JSONParser"],
-    "DEFAULT_PAGINATION_CLASS": "common.api_policies.Pagination",
+    "DEFAULT_PERMISSION_CLASSES": ["common.web.api_policies.StatedPermission"],
+    "DEFAULT_RENDERER_CLASSES": ["common.web.api_policies.JSONRenderer"],
+    "DEFAULT_PARSER_CLASSES": ["common.web.api_policies.JSONParser"],
+    "DEFAULT_PAGINATION_CLASS": "common.web.api_policies.Pagination",
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
-    "EXCEPTION_HANDLER": "common.api.handle_exception",
+    "EXCEPTION_HANDLER": "common.web.api.handle_exception",
     "TEST_REQUEST_DEFAULT_FORMAT": "json",
     "URL_FORMAT_OVERRIDE": None,
 }

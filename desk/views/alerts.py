@@ -5,9 +5,9 @@ from typing import Any
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
 
-from common.access import Can
-from common.exports import Sheet
-from common.views import ActionPage, ListPage, Page
+from common.documents.exports import Sheet
+from common.web.access import Can
+from common.web.views import ActionPage, ListPage, Page
 from desk import selectors, sheets
 from desk.tables import TradeTable
 from surveillance import alerts

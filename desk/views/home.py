@@ -12,8 +12,8 @@ from django.template.loader import render_to_string
 from django.utils import timezone
 
 from accounts.models import Approval, Participant, Role, User
-from common.access import Can
-from common.views import Page
+from common.web.access import Can
+from common.web.views import Page
 from desk import news, selectors
 from market.models import Instrument, Product
 from mistrades import selectors as cases

@@ -7,11 +7,11 @@ from typing import Any
 from django.shortcuts import get_object_or_404
 
 from accounts.models import Participant
-from common import pictures
-from common.access import Can
-from common.exports import Sheet
-from common.forms import DayField, Form, InstantField
-from common.views import ListPage, Page
+from common.documents.exports import Sheet
+from common.web import pictures
+from common.web.access import Can
+from common.web.forms import DayField, Form, InstantField
+from common.web.views import ListPage, Page
 from desk import filters, selectors, sheets, tables
 from market.models import Instrument, Trade
 from market.selectors import fills_of_order, instruments_in_full

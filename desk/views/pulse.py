@@ -8,9 +8,9 @@ from django.http.response import HttpResponseBase
 
 from accounts.models import Notice
 from common import disk, uptime
-from common.access import Can
 from common.models import Service
-from common.views import Guarded, Page
+from common.web.access import Can
+from common.web.views import Guarded, Page
 from desk import news, push
 from mistrades.models import LapseNotice, Right, VotingRight
 

@@ -7,8 +7,8 @@ from common.errors import Refusal
 from common.spelling import key
 from intake.kinds import checks, master, orders, otr, parameters, series, trades
 from intake.kinds.base import Kind
-from intake.matching import match, names_of
 from intake.options import Options
+from intake.reading.matching import match, names_of
 
 KINDS: dict[str, Kind] = {
     kind.name: kind

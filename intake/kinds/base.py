@@ -9,14 +9,14 @@ from typing import Any, ClassVar
 from django.db.models import Model
 
 from accounts import audit
-from common import storage
+from common.bulk import storage
+from common.bulk.workspace import literal, read_parquet
 from common.locks import Lock, lock_all
-from common.workspace import literal, read_parquet
 from compliance import running
-from intake import locking, shared_rows
 from intake.batch import Batch, Footprint
-from intake.columns import Column
+from intake.checking.columns import Column
 from intake.models import Piece
+from intake.storing import locking, shared_rows
 from market.models import Load
 from rulebook.periods import BEGINNING, ONE_DAY, Period, day_period
 from surveillance import screening

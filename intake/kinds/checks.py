@@ -6,8 +6,8 @@ from typing import Any
 
 from compliance import models
 from intake.batch import Batch
-from intake.codes import code_key
-from intake.columns import (
+from intake.checking.codes import code_key
+from intake.checking.columns import (
     DATE,
     INSTRUMENT,
     OWNING_PRODUCT,

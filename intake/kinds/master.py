@@ -11,10 +11,9 @@ from accounts import audit
 from accounts.models import Clearing, Participant
 from common import spelling
 from common.errors import Refusal
-from intake import shared_rows, trading_days
 from intake.batch import Batch, Footprint
-from intake.codes import by_code, code_key
-from intake.columns import (
+from intake.checking.codes import by_code, code_key
+from intake.checking.columns import (
     INSTRUMENT,
     PRODUCT,
     Choice,
@@ -29,6 +28,7 @@ from intake.columns import (
     instrument,
 )
 from intake.kinds.base import ALWAYS, REPLACE_HINT, Kind
+from intake.storing import shared_rows, trading_days
 from market.calendars import calendar_name
 from market.models import FeedDay, Instrument, Leg, Load, Product, ProductTerms
 from market.selectors import instruments_in_full

@@ -3,14 +3,26 @@
 from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
+from common.bulk.workspace import literal
 from common.locks import Lock, lock_all
-from common.workspace import literal
 from compliance import running
-from intake import repeated_orders, repeats
 from intake.batch import Batch, Footprint
-from intake.columns import INSTRUMENT, OWNING_PRODUCT, PARTICIPANT, TIME, Choice, Flag, Id, Instant, Number, Text, Whole
+from intake.checking.columns import (
+    INSTRUMENT,
+    OWNING_PRODUCT,
+    PARTICIPANT,
+    TIME,
+    Choice,
+    Flag,
+    Id,
+    Instant,
+    Number,
+    Text,
+    Whole,
+)
 from intake.kinds.base import Kind
-from intake.repeated_orders import IDENTITY
+from intake.storing import repeated_orders, repeats
+from intake.storing.repeated_orders import IDENTITY
 from market import orderlog
 from market.models import Load, OrderFile
 from otr import months

@@ -4,7 +4,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from intake.batch import Footprint
-from intake.columns import DATE, PARTICIPANT, PRODUCT, VALID_FROM, Choice, Flag, Instant, Number, Whole, fraction
+from intake.checking.columns import (
+    DATE,
+    PARTICIPANT,
+    PRODUCT,
+    VALID_FROM,
+    Choice,
+    Flag,
+    Instant,
+    Number,
+    Whole,
+    fraction,
+)
 from intake.kinds.base import Records, around, from_valid_from
 from otr import services
 from otr.models import DailyParameters, MmBase, MonthlyParameters, Obligations, QuotePerformance, VolatilityFactor

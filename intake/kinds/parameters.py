@@ -7,10 +7,9 @@ from typing import Any
 
 from accounts import dated_settings
 from common.errors import Refusal
-from intake import shared_rows
 from intake.batch import Batch
-from intake.codes import by_code, code_key
-from intake.columns import (
+from intake.checking.codes import by_code, code_key
+from intake.checking.columns import (
     DATE,
     INSTRUMENT,
     OWNING_PRODUCT,
@@ -24,6 +23,7 @@ from intake.columns import (
     percent,
 )
 from intake.kinds.base import REPLACE_HINT, Kind, Records
+from intake.storing import shared_rows
 from market import locking
 from market.models import FxRate, Product, Settlement
 from rulebook import ranges as rules

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from django.db.models import Model
 
-from common.workspace import PRICE
-from intake import repeats, shared_rows
+from common.bulk.workspace import PRICE
 from intake.batch import Batch
-from intake.columns import INSTRUMENT, OWNING_PRODUCT, TIME, Number, fraction
+from intake.checking.columns import INSTRUMENT, OWNING_PRODUCT, TIME, Number, fraction
 from intake.kinds.base import Kind
+from intake.storing import repeats, shared_rows
 from market.models import Instrument, Quote, SuppliedReference, Volatility
 from rulebook.terms import InstrumentKind
 

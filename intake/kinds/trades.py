@@ -9,11 +9,12 @@ from operator import attrgetter
 
 from django.db.models import Exists, Max, Min, OuterRef, QuerySet
 
-from common.workspace import PRICE, Workspace, literal, workspace
-from intake import repeats, resting_cases, row_order, shared_rows, spreads, trade_ids
+from common.bulk.workspace import PRICE, Workspace, literal, workspace
 from intake.batch import Batch, Footprint
-from intake.columns import INSTRUMENT, OWNING_PRODUCT, TIME, Choice, Id, Number, Whole, participant
+from intake.checking import row_order, spreads
+from intake.checking.columns import INSTRUMENT, OWNING_PRODUCT, TIME, Choice, Id, Number, Whole, participant
 from intake.kinds.base import Kind
+from intake.storing import repeats, resting_cases, shared_rows, trade_ids
 from market import cancellations, trade_numbers
 from market.models import Disposition, Load, Product, ReportedCancellation, Trade
 from mistrades.services import feed

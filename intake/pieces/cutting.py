@@ -8,9 +8,10 @@ from typing import IO, NamedTuple
 
 from django.conf import settings
 
+from common.bulk.workspace import Workspace
 from common.errors import Refusal
-from common.workspace import Workspace
-from intake import limits, recognition
+from intake import recognition
+from intake.reading import limits
 from intake.reading.table import Table
 from intake.reading.text import HEAD_BYTES
 from market.models import Load

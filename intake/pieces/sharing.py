@@ -11,13 +11,13 @@ from pathlib import Path
 from django.core.files.storage import default_storage
 from django.db import connection
 
-from common import storage
-from common.cores import helped
+from common.bulk import storage
+from common.bulk.cores import helped
+from common.bulk.workspace import Workspace
 from common.locks import Lock, held_across_transactions, if_free, share_out
 from common.spelling import DecimalMark
-from common.workspace import Workspace
-from intake import clocks, skipping
 from intake.batch import Batch
+from intake.checking import clocks, skipping
 from intake.kinds.base import Kind
 from intake.models import Piece, PieceQuerySet
 from intake.pieces import cutting, work

@@ -16,9 +16,9 @@ from django.db.models.functions import Upper
 
 from common.errors import Refusal
 from common.fields import CODE_LENGTH
-from intake import clocks, codes, raw_rows, staging
 from intake.batch import Batch
-from intake.columns import Column, Id, Instant
+from intake.checking import clocks, codes, raw_rows, staging
+from intake.checking.columns import Column, Id, Instant
 from market import orderlog
 from market.flow import tables
 from market.flow.tables import Numbers, Table

@@ -6,15 +6,16 @@ from typing import Any
 
 from django.core.files.storage import default_storage
 
-from common import storage
+from common.bulk import storage
+from common.bulk.workspace import Workspace, workspace
 from common.errors import Refusal
-from common.workspace import Workspace, workspace
-from intake import recognition, skipping, staging
+from intake import recognition
 from intake.batch import Batch
+from intake.checking import skipping, staging
+from intake.checking.problems import BadRows
 from intake.kinds.orders import Orders
 from intake.models import Piece
 from intake.options import Options
-from intake.problems import BadRows
 from market.models import Load
 
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
+from common.bulk.workspace import Workspace
 from common.errors import Refusal
-from common.workspace import Workspace
 from intake.options import Format, Options
 from intake.reading import databento, delimited, deutsche_boerse, fix, structured, unpack, wide_rates
 from intake.reading.table import Table

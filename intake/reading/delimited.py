@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
+from common.bulk.workspace import Workspace, literal, struct
 from common.errors import Refusal
-from common.workspace import Workspace, literal, struct
-from intake import limits
+from intake.checking.problems import CORRECT_OR_SKIP, BadRows, Problem, bad_line
 from intake.options import Options
-from intake.problems import CORRECT_OR_SKIP, BadRows, Problem, bad_line
+from intake.reading import limits
 from intake.reading.table import EMPTY, NumberedRow, Table, find_header, from_rows, header_score, text_columns
 from intake.reading.text import Text
 

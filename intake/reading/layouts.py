@@ -4,10 +4,9 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
+from common.bulk.workspace import Workspace
 from common.errors import Refusal
-from common.workspace import Workspace
-from intake import limits
-from intake.reading import delimited, structured
+from intake.reading import delimited, limits, structured
 from intake.reading.table import is_data
 from intake.reading.text import Text
 from intake.reading.unpack import first_bytes, unpack

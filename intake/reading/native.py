@@ -9,11 +9,11 @@ from decimal import Decimal
 from typing import Any, Generic, TypeVar
 
 from common import spelling
+from common.bulk.workspace import Workspace
 from common.errors import Refusal
-from common.forms import within_limits
-from common.workspace import Workspace
+from common.web.forms import within_limits
+from intake.checking.problems import BadRows, Problem, bad_line
 from intake.options import ANY_VALUE, Options
-from intake.problems import BadRows, Problem, bad_line
 from intake.reading.table import Table, from_records
 from intake.reports.report import Links
 from rulebook.orders import Cause

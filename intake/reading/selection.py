@@ -6,9 +6,9 @@ A value is found in any case and spacing. One of a single character keeps its ca
 import unicodedata
 from collections.abc import Mapping, Sequence
 
+from common.bulk.workspace import literal
 from common.errors import Refusal
 from common.spelling import key
-from common.workspace import literal
 from intake.options import ANY_VALUE, Options
 from intake.reading.table import Table
 

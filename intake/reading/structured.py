@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from common import spelling
+from common.bulk.workspace import Workspace, read_parquet
+from common.documents.exports import EXCEL_DIGITS
 from common.errors import Refusal
-from common.exports import EXCEL_DIGITS
-from common.workspace import Workspace, read_parquet
-from intake import limits
+from intake.checking.problems import CORRECT_OR_SKIP, BadRows, Problem, bad_line
 from intake.options import Options
-from intake.problems import CORRECT_OR_SKIP, BadRows, Problem, bad_line
+from intake.reading import limits
 from intake.reading.table import NumberedRow, Table, find_header, from_rows, header_score, is_data
 from intake.reading.text import Text
 

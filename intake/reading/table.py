@@ -9,10 +9,10 @@ from itertools import count
 from typing import Any
 
 from common import spelling
+from common.bulk.workspace import Workspace, read_csv
 from common.errors import Refusal
-from common.workspace import Workspace, read_csv
-from intake import limits
-from intake.problems import Problem, bad_line
+from intake.checking.problems import Problem, bad_line
+from intake.reading import limits
 
 NumberedRow = tuple[int, Sequence[Any]]
 EMPTY = "The file is empty. Check that its export or transfer has finished."

@@ -8,8 +8,8 @@ from functools import cached_property
 from pathlib import Path
 
 from common.errors import Refusal
-from intake import limits
-from intake.problems import bad_line
+from intake.checking.problems import bad_line
+from intake.reading import limits
 from intake.reading.unpack import first_bytes
 
 HEAD_BYTES = 2**17

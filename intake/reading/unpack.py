@@ -10,9 +10,9 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+from common.bulk.workspace import Workspace
 from common.errors import Refusal
-from common.workspace import Workspace
-from intake import limits
+from intake.reading import limits
 
 if sys.version_info >= (3, 14):
     from compression import zstd

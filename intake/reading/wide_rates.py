@@ -3,11 +3,11 @@
 import re
 from dataclasses import replace
 
+from common.bulk.workspace import Workspace
 from common.spelling import key
-from common.workspace import Workspace
 from intake.options import Options
+from intake.reading.synonyms import HEADERS
 from intake.reading.table import Table, from_rows
-from intake.synonyms import HEADERS
 
 KIND = "fx-rates"
 _NO_RATE = {"", "n/a", "na", "nan", "-"}

@@ -7,7 +7,7 @@ from typing import Any
 
 from django.db.models import Q, QuerySet
 
-from common.workspace import PRICE, Workspace
+from common.bulk.workspace import PRICE, Workspace
 from intake.reports.report import REACH, Event, Part, Report
 from market.models import TradeReport
 

@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
-from common.workspace import Workspace, workspace
-from intake import shared_rows
+from common.bulk.workspace import Workspace, workspace
 from intake.batch import Batch, Footprint
 from intake.kinds.base import Kind
-from intake.matching import Matching
 from intake.options import Options
+from intake.reading.matching import Matching
 from intake.reading.table import Table
 from intake.reports import ledger, writing
 from intake.reports.plan import Plan, between
 from intake.reports.report import Event, Joined, Links, Report, Source, reports_in
+from intake.storing import shared_rows
 from market.models import FeedDay, Load, Trade, TradeReport
 from rulebook.periods import Period
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from datetime import datetime
 from typing import Any
 
+from common.bulk.workspace import PRICE, Workspace
 from common.locks import Lock, lock_all
-from common.workspace import PRICE, Workspace
 from intake.batch import Batch, Footprint
 from intake.kinds import trades
 from intake.kinds.base import Kind

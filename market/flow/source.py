@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from django.db.models import QuerySet
 
-from common import storage
-from common.workspace import Workspace, read_parquet, workspace
+from common.bulk import storage
+from common.bulk.workspace import Workspace, read_parquet, workspace
 from market import inferred, orderlog
 from market.flow import tables
 from market.flow.tables import Table

@@ -18,8 +18,8 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from numpy.typing import NDArray
 
-from common import storage
-from common.workspace import PRICE
+from common.bulk import storage
+from common.bulk.workspace import PRICE
 from market.orderlog import COLUMNS
 from rulebook.orders import Action, Cause, OrderType
 from rulebook.periods import BEGINNING

@@ -13,8 +13,8 @@ from django.db.models.lookups import Exact
 from django.urls import reverse
 
 from accounts.models import Participant, User
-from common.access import Can
 from common.fields import ExactField, append_only, choices, no_truncate
+from common.web.access import Can
 from market.models import guards
 from market.models.loads import Load, Loaded, bulk_key
 from market.models.products import Instrument, Product, ProductTerms

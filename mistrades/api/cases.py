@@ -11,11 +11,11 @@ from rest_framework.response import Response
 from accounts import dated_settings
 from accounts.api import ApprovalSerializer, ParticipantField, waiting_for
 from accounts.models import Participant
-from common.access import Can
-from common.api import FILE, ReadViewSet, ViewSet
-from common.api_policies import JSONParser
 from common.errors import Refusal
-from common.serializers import InstantField, ReasonSerializer, id_list, serializer_for
+from common.web.access import Can
+from common.web.api import FILE, ReadViewSet, ViewSet
+from common.web.api_policies import JSONParser
+from common.web.serializers import InstantField, ReasonSerializer, id_list, serializer_for
 from market.models import Trade
 from market.naming import Ambiguous
 from market.selectors import trades_named

@@ -3,9 +3,9 @@ from typing import Any
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.access import Can
-from common.api import ExportingViewSet, ListViewSet, ViewSet
-from common.exports import Sheet
+from common.documents.exports import Sheet
+from common.web.access import Can
+from common.web.api import ExportingViewSet, ListViewSet, ViewSet
 from mistrades import filters, selectors, serializers, sheets
 
 

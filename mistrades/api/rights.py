@@ -5,9 +5,9 @@ from rest_framework.generics import get_object_or_404
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from common.access import Can
-from common.api import ReadViewSet
-from common.serializers import ReasonSerializer, serializer_for
+from common.web.access import Can
+from common.web.api import ReadViewSet
+from common.web.serializers import ReasonSerializer, serializer_for
 from market.models import Trade
 from mistrades import filters, forms
 from mistrades.models import LapseNotice, VotingRight

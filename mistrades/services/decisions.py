@@ -7,8 +7,8 @@ from typing import Any
 
 from accounts import approvals
 from accounts.models import Approval, User
-from common.access import Can
 from common.errors import Conflict, Refusal, required
+from common.web.access import Can
 from market.models import Trade
 from market.naming import number_of
 from mistrades import assessment

@@ -10,9 +10,9 @@ from django.db.models import Q
 
 from accounts import approvals
 from accounts.models import Approval, Participant, User
-from common.access import Can
 from common.errors import Conflict, Refusal, required
 from common.templatetags.figures import when
+from common.web.access import Can
 from market.models import Instrument, Trade
 from market.models.trades import OFF_BOOK
 from market.selectors import trades_in_full

@@ -7,8 +7,8 @@ from typing import Any
 from django.core.exceptions import PermissionDenied
 
 from accounts.models import FIRM_ROLES, Participant, Role, User
-from common.access import Can
 from common.errors import Refusal, required
+from common.web.access import Can
 from mistrades.models import Channel
 
 

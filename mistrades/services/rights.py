@@ -8,9 +8,9 @@ from django.db.models import Prefetch
 
 from accounts import notices
 from accounts.models import User
-from common.access import Can
 from common.errors import Conflict, Refusal, required
 from common.templatetags.figures import precise, when
+from common.web.access import Can
 from market.models import Trade
 from market.selectors import trades_in_full
 from mistrades import contracts, stakes

@@ -9,10 +9,10 @@ from django.http import Http404
 
 from accounts import dated_settings
 from common import spelling
-from common.access import Can
 from common.errors import Refusal
-from common.forms import Form
-from common.views import ActionPage
+from common.web.access import Can
+from common.web.forms import Form
+from common.web.views import ActionPage
 from market import selectors as market
 from market.models import Trade
 from mistrades import forms, selectors

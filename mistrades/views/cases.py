@@ -8,8 +8,8 @@ from django.shortcuts import get_object_or_404
 from django.utils.http import content_disposition_header
 
 from accounts.models import Participant
-from common.access import Can
-from common.views import Guarded, ListPage, Page
+from common.web.access import Can
+from common.web.views import Guarded, ListPage, Page
 from mistrades import filters, selectors, tables
 from mistrades.models import Case
 from mistrades.selectors import CaseFile

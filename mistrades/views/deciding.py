@@ -7,10 +7,10 @@ from typing import Any
 from django import forms as django_forms
 from django.contrib import messages
 
-from common.access import Can
 from common.errors import Refusal
-from common.forms import ReasonForm
-from common.views import ActionPage
+from common.web.access import Can
+from common.web.forms import ReasonForm
+from common.web.views import ActionPage
 from market.models import Instrument
 from mistrades import forms
 from mistrades.models import Claim

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from common.access import Can
-from common.exports import Sheet
-from common.views import ListPage
+from common.documents.exports import Sheet
+from common.web.access import Can
+from common.web.views import ListPage
 from mistrades import filters, selectors, sheets, tables
 
 

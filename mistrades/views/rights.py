@@ -6,9 +6,9 @@ from typing import Any
 
 from django.shortcuts import get_object_or_404
 
-from common.access import Can
-from common.forms import ReasonForm
-from common.views import ActionPage
+from common.web.access import Can
+from common.web.forms import ReasonForm
+from common.web.views import ActionPage
 from market.models import Trade
 from mistrades import forms
 from mistrades.models import Right, VotingRight

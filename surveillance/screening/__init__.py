@@ -5,8 +5,8 @@ from datetime import datetime
 
 from django.db import transaction
 
+from common.bulk.workspace import Workspace, workspace
 from common.locks import check_keys_now
-from common.workspace import Workspace, workspace
 from market import locking
 from market.models import Instrument
 from rulebook.periods import Period

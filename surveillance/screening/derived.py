@@ -8,7 +8,7 @@ from functools import cache
 from itertools import islice
 from typing import Any
 
-from common.workspace import Workspace
+from common.bulk.workspace import Workspace
 from market.models import Instrument
 from market.selectors import previous_settlements
 from rulebook import references

@@ -7,7 +7,7 @@ an outlier. `walk` then goes through those stretches, and `derived` does strateg
 from collections.abc import Iterable
 from typing import Any
 
-from common.workspace import Workspace
+from common.bulk.workspace import Workspace
 from surveillance.parameters import Parameters
 from surveillance.screening import derived, improve, inputs, ordering, walk
 from surveillance.screening.inputs import ORIGIN, REFERENCE, RESULTS, TERMS, WIDTH

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from common.workspace import Workspace
+from common.bulk.workspace import Workspace
 from market import books
 from rulebook.references import Quote, may_serve_as_reference
 from rulebook.terms import Origin

@@ -9,8 +9,8 @@ from django.urls import reverse
 
 from accounts import dated_settings, notices
 from accounts.models import Notice
+from common.bulk.workspace import Workspace
 from common.templatetags.figures import clock
-from common.workspace import Workspace
 from market.models import Instrument, Trade
 from rulebook.figures import grouped
 from rulebook.settings import Settings

@@ -8,7 +8,7 @@ from typing import Any
 
 from django.db.models import Model
 
-from common.workspace import PRICE, Workspace
+from common.bulk.workspace import PRICE, Workspace
 from market.models import Instrument, Quote, SuppliedReference, Volatility
 from rulebook import ranges
 from rulebook.applications import ENLIGHT_MISTRADES_FROM

@@ -4,7 +4,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from common.workspace import PRICE, Workspace
+from common.bulk.workspace import PRICE, Workspace
 from rulebook.references import Moment, Observation, Quote
 from rulebook.settings import Settings
 

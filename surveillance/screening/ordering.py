@@ -1,6 +1,6 @@
 """The bulk form of `rulebook.tape_order`."""
 
-from common.workspace import Workspace
+from common.bulk.workspace import Workspace
 
 _STEM = "rtrim(trade_id, '0123456789')"
 _BY_ID = "instrument_id, time, length(trade_id), trade_id, sequence, price, quantity"

@@ -10,8 +10,8 @@ from django.db import connection
 from django.db.models import Max, Min
 
 from accounts import dated_settings
+from common.bulk.workspace import Workspace
 from common.fields import array_literal
-from common.workspace import Workspace
 from market import segments
 from market.models import Instrument, Leg, Product, Trade
 from rulebook.periods import BEGINNING, LONGEST_DAY, ONE_DAY, Period, day_period

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 from django.db import connection
 
-from common.workspace import Workspace
+from common.bulk.workspace import Workspace
 from market import segments
 from rulebook.periods import Period
 from surveillance.screening.inputs import ORIGIN, RESULTS

@@ -5,7 +5,7 @@ from decimal import Decimal
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from common.workspace import Workspace
+from common.bulk.workspace import Workspace
 from market.models import Instrument
 from rulebook.references import Reference
 from rulebook.undisputed import MatchEvent, Tape

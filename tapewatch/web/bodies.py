@@ -15,7 +15,7 @@ from django.conf import settings
 from django.utils import timezone
 
 from common import disk
-from common.error_answers import BadBody, too_large
+from common.web.error_answers import BadBody, too_large
 
 IN_MEMORY_BYTES = 4 * 2**20
 SILENCE_SECONDS = 60

@@ -11,10 +11,10 @@ from django.conf import settings
 from django.core.handlers.wsgi import WSGIHandler, get_path_info
 from django.db import connections
 
-from common import arrival, error_answers
-from common.error_answers import BadBody
 from common.errors import Busy
-from intake import limits
+from common.web import arrival, error_answers
+from common.web.error_answers import BadBody
+from intake.reading import limits
 from tapewatch.web import bodies, routing
 
 # A form's other fields, and the framing of its parts.

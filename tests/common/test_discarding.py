@@ -1,7 +1,7 @@
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 
-from common import discarding
+from common.bulk import discarding
 
 
 def test_a_discarded_file_goes_at_once_or_when_the_last_backup_ends(db):

@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import openpyxl
 
-from common import exports
+from common.documents import exports
 from tests.helpers import body
 
 ROW = ["=1+1", "+49", "-x", "@SUM(A1)", Decimal("-2.50"), "2024051301000164", "Käufer"]

@@ -3,7 +3,7 @@ import io
 import pypdf
 import pytest
 
-from common.pdf import Document
+from common.documents.pdf import Document
 
 
 def printed(text, title="Case"):

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from common import spelling
-from common.forms import InstantField, NumberField
+from common.web.forms import InstantField, NumberField
 
 BERLIN = ZoneInfo("Europe/Berlin")
 

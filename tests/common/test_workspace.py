@@ -10,7 +10,7 @@ from django.db import IntegrityError, connection, transaction
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from common.workspace import Workspace, workspace
+from common.bulk.workspace import Workspace, workspace
 from tests.helpers import examples
 
 # Enough for DuckDB to write in several parts, from several threads.

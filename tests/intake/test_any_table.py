@@ -17,8 +17,9 @@ from django.core.management import CommandError
 from accounts.models import Participant
 from common import spelling
 from common.errors import Refusal
-from intake import mixed_rows, options
-from intake.problems import MixedRows
+from intake import options
+from intake.checking import mixed_rows
+from intake.checking.problems import MixedRows
 from intake.reading import delimited
 from intake.reading.unpack import zstd
 from market.models import FxRate, Instrument, Load, SuppliedReference, Trade

@@ -9,8 +9,9 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from accounts import tokens
 from accounts.models import Notice, Participant
 from common.errors import Refusal
-from intake import inbox, kinds, services
-from intake.problems import RepeatedRows
+from intake import kinds, services
+from intake.checking.problems import RepeatedRows
+from intake.doors import inbox
 from market.models import Load, Trade, WithdrawnTrade
 from surveillance.models import Alert, ScreeningDay
 from tests.helpers import EXAMPLES, NOW, apply, at, command, export, load, signed_in, trade

@@ -5,7 +5,8 @@ import io
 import pytest
 from django.core.management import call_command
 
-from intake import outcomes, spreads
+from intake.checking import spreads
+from intake.storing import outcomes
 from market.models import Load
 from tests import file_cases
 from tests.helpers import load, person, signed_in

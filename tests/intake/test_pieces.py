@@ -7,8 +7,8 @@ import random
 import pytest
 from django.core.files.storage import default_storage
 
+from common.bulk.workspace import workspace
 from common.errors import Refusal
-from common.workspace import workspace
 from intake import services
 from intake.kinds.orders import Orders
 from intake.models import Piece

@@ -7,7 +7,8 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import CommandError
 
 from accounts.models import AuditEntry, Participant
-from intake import inbox, options, profiles, services
+from intake import options, services
+from intake.doors import inbox, profiles
 from intake.models import Profile
 from market.models import Instrument, Load, Trade
 from tests import file_cases

@@ -13,8 +13,7 @@ import pytest
 
 from accounts.models import Participant
 from common.errors import Refusal
-from intake import limits
-from intake.reading import delimited
+from intake.reading import delimited, limits
 from market.models import Load, Trade
 from surveillance.models import RangeTier
 from tests.helpers import at, future, load

@@ -7,9 +7,10 @@ from types import SimpleNamespace
 import pytest
 
 from common.errors import Busy, Refusal
-from intake import locking, pipeline, resting_cases, services
+from intake import pipeline, services
 from intake.kinds.base import Kind
 from intake.options import Options
+from intake.storing import locking, resting_cases
 from market import segments
 from market.models import Instrument, Load, Product, Trade
 from mistrades.services import applications, decisions

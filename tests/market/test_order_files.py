@@ -7,8 +7,8 @@ from datetime import date
 import pytest
 from django.db import connection, transaction
 
-from common.discarding import nothing_discarded
-from common.workspace import workspace
+from common.bulk.discarding import nothing_discarded
+from common.bulk.workspace import workspace
 from intake import services
 from market import books, orderlog, redating, replaced
 from market.flow import following, merging, passing

@@ -10,7 +10,7 @@ from itertools import pairwise
 import pytest
 from django.db.models import Count
 
-from common.workspace import workspace
+from common.bulk.workspace import workspace
 from compliance import replay
 from intake import services
 from intake.options import Options

@@ -12,8 +12,8 @@ from django.core.management import call_command
 from django.core.management.base import CommandError
 
 from accounts.models import Notice
-from common import arrival
 from common.errors import Conflict, Refusal
+from common.web import arrival
 from desk.selectors import open_to_application
 from market.models import Trade
 from mistrades import assessment

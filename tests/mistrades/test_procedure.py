@@ -12,9 +12,9 @@ from django.test import Client
 from accounts import approvals, tokens
 from accounts import people as accounts
 from accounts.models import Mail, Notice, Participant, User
-from common import arrival
 from common.errors import Conflict, Refusal
 from common.models import Uptime
+from common.web import arrival
 from compliance import holdings
 from market.models import Instrument, Trade
 from mistrades import selectors

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from accounts.models import Notice
 from common.errors import Refusal
 from intake import services as intake
-from intake.problems import RepeatedRows
+from intake.checking.problems import RepeatedRows
 from market import calendars
 from market.models import Product
 from otr import months, selectors, services

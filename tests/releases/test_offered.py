@@ -2,10 +2,12 @@
 
 import json
 import pkgutil
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
+from common import moved
 from tests.releases import offered
 
 RELEASES = {path.parent.name: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*/offered.json")}
@@ -55,3 +57,10 @@ def test_released_names_are_importable_and_take_their_arguments(release):
 @pytest.mark.parametrize("release", RELEASES)
 def test_released_flags_columns_and_routes_stay(release, what):
     assert not set(RELEASES[release][what]) - set(getattr(offered, what)())
+
+
+@pytest.mark.parametrize(("old", "new"), moved.NEW_NAMES.items())
+def test_a_moved_module_is_one_module_under_both_names(old, new):
+    package, name = old.rsplit(".", 1)
+    assert import_module(old) is import_module(new) is getattr(import_module(package), name)
+    assert import_module(new).__spec__.name == new

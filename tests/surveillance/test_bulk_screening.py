@@ -7,7 +7,7 @@ from random import Random
 
 import pytest
 
-from common.workspace import workspace
+from common.bulk.workspace import workspace
 from market.models import Instrument, Product, Trade
 from rulebook.periods import BEGINNING, Period
 from rulebook.terms import Origin

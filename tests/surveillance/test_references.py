@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from common.workspace import workspace
+from common.bulk.workspace import workspace
 from intake import services
 from market.models import Trade
 from rulebook.tape_order import in_tape_order

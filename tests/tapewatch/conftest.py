@@ -9,8 +9,8 @@ from accounts import tokens
 from accounts.models import Notice
 from common.errors import Refusal
 from compliance import services as compliance
-from intake import profiles
 from intake import services as intake
+from intake.doors import profiles
 from intake.options import Options
 from market.models import Load
 from mistrades.models import Booking

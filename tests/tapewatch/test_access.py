@@ -8,7 +8,7 @@ import pypdf
 import pytest
 from django.urls import resolve
 
-from common.views import ListPage
+from common.web.views import ListPage
 from tests.helpers import body, rolled_back, signed_in
 from tests.tapewatch import routes
 from tests.tapewatch.conftest import ROUTES

@@ -6,10 +6,10 @@ from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from common import exports
 from common.commands import Command as BaseCommand
+from common.documents import exports
 from common.errors import Refusal
-from common.forms import CodeField, DayField, MonthField
+from common.web.forms import CodeField, DayField, MonthField
 from desk import sheets
 from market.models import Product, Trade
 from mistrades import sheets as case_sheets

@@ -14,10 +14,12 @@ from rich.prompt import Prompt
 from common.commands import Command as BaseCommand
 from common.errors import Refusal
 from common.spelling import DateOrder, DecimalMark, key
-from intake import kinds, outcomes, pipeline, profiles, services
+from intake import kinds, pipeline, services
+from intake.checking.problems import SHOWN, RepeatedRows
+from intake.doors import profiles
 from intake.models import Profile
 from intake.options import Format, Options, Repeats, TimeOfDay, conditions, listed, pairs, translations
-from intake.problems import SHOWN, RepeatedRows
+from intake.storing import outcomes
 from market.models import Load
 
 

@@ -4,7 +4,7 @@ from typing import Any
 from django.utils import timezone
 
 from common.commands import Command as BaseCommand
-from intake import profiles
+from intake.doors import profiles
 from intake.models import Profile
 
 

@@ -7,8 +7,8 @@ quotes, and `book` the order log.
 from collections.abc import Callable, Iterable
 
 from common import spelling
+from common.bulk.workspace import Workspace
 from common.errors import Refusal
-from common.workspace import Workspace
 from intake.options import Options
 from intake.reading.databento import book, ticks
 from intake.reading.databento.book import SNAPSHOT_FLAG

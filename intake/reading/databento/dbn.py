@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from common.bulk.workspace import Workspace
 from common.errors import Refusal
-from common.workspace import Workspace
 from intake.reading import delimited, structured
 from intake.reading.table import Table
 from intake.reading.text import Text

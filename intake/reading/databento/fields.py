@@ -7,9 +7,9 @@ from decimal import Decimal
 from functools import lru_cache
 
 from common import spelling
+from common.bulk.workspace import Workspace
 from common.spelling import DecimalMark
-from common.workspace import Workspace
-from intake.problems import bad_line
+from intake.checking.problems import bad_line
 from intake.reading.native import Reading, unknown_code
 from intake.reading.table import Table
 from rulebook.periods import BEGINNING

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from common import spelling
+from common.bulk.workspace import Workspace
 from common.errors import Refusal
-from common.workspace import Workspace
+from intake.checking.problems import bad_line
 from intake.options import Options
-from intake.problems import bad_line
 from intake.reading.deutsche_boerse.contracts import Contracts
 from intake.reading.deutsche_boerse.records import CORRECT_IT, Record, first, meaning
 from intake.reading.native import LINKS, Reading, Row, choices_in

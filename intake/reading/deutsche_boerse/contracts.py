@@ -6,7 +6,7 @@ from typing import Any
 
 from common import spelling
 from common.errors import Refusal
-from intake.problems import bad_line
+from intake.checking.problems import bad_line
 from intake.reading.deutsche_boerse.records import CORRECT_IT, Record, first, meaning
 from intake.reading.native import storable, unknown_code
 from market.models import Instrument, Product

@@ -7,8 +7,8 @@ and which contract a message is about. `fills` makes reports of trades, and `ord
 from collections.abc import Iterator
 
 from common import spelling
+from common.bulk.workspace import Workspace
 from common.errors import Refusal
-from common.workspace import Workspace
 from intake.options import Options
 from intake.reading.fix import codes
 from intake.reading.fix.fills import TRADE_COLUMNS, Fills

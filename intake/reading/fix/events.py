@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 
-from intake.problems import bad_line
+from intake.checking.problems import bad_line
 from intake.reading.fix import codes
 from intake.reading.fix.codes import Says
 from intake.reading.fix.mass import persistence

@@ -7,7 +7,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterator
 
-from intake.problems import bad_line
+from intake.checking.problems import bad_line
 from intake.reading.fix import codes, names
 from intake.reading.fix.codes import Says
 from intake.reading.fix.message import Message, Tag, Venue

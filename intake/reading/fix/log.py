@@ -8,8 +8,8 @@ from simplefix import FixParser
 from simplefix.errors import ParsingError
 
 from common.errors import Refusal
-from intake import limits
-from intake.problems import BadRows, bad_line
+from intake.checking.problems import BadRows, bad_line
+from intake.reading import limits
 from intake.reading.fix.message import Message, Tag
 from intake.reading.native import Reading
 from intake.reading.text import Text

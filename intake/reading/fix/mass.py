@@ -1,6 +1,6 @@
 """Reports of mass cancellations: FIX 4.3's (35=r), CME's (35=BZ) and T7's (35=UBZ)."""
 
-from intake.problems import bad_line
+from intake.checking.problems import bad_line
 from intake.reading.fix import codes
 from intake.reading.fix.message import Message, Tag, Venue
 from intake.reading.fix.names import Names

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from common import spelling
-from intake.problems import bad_line
+from intake.checking.problems import bad_line
 from intake.reading.fix import codes
 from intake.reading.fix.tags import Tag
 from intake.reading.native import storable, unknown_code

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from accounts.models import Participant
 from common import spelling
 from common.errors import Refusal
-from intake.problems import bad_line
+from intake.checking.problems import bad_line
 from intake.reading.fix import codes
 from intake.reading.fix.message import Message, Tag, Venue
 from intake.reading.native import Reading

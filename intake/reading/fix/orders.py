@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 
-from intake.problems import bad_line
+from intake.checking.problems import bad_line
 from intake.reading.fix import codes, mass, names
 from intake.reading.fix.codes import Says
 from intake.reading.fix.events import Events, Order

@@ -1,4 +1,4 @@
-// A small chart from the series that common/pictures.py wrote into the page.
+// A small chart from the series that common/web/pictures.py wrote into the page.
 
 import { colour, config, layout, loadPlotly, onThemeChange, text } from "./plotting.js";
 

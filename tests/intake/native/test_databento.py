@@ -5,11 +5,11 @@ from types import SimpleNamespace
 import databento_dbn as dbn
 import pytest
 
+from common.bulk.workspace import workspace
 from common.errors import Refusal
-from common.workspace import workspace
 from intake import reading
+from intake.checking.problems import BadRows
 from intake.options import Options
-from intake.problems import BadRows
 from market.models import Trade
 from tests.helpers import future, load, real_file, rolled_back
 from tests.intake.native.logs import stored, totals

@@ -1,0 +1,249 @@
+"""A throwaway DuckDB database for bulk work, with `COPY` to and from PostgreSQL.
+
+Instants are `TIMESTAMP` in UTC inside it, and zone-aware outside.
+"""
+
+import csv
+import errno
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from itertools import count
+from pathlib import Path
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+from django.conf import settings
+from django.db import connection
+from psycopg import postgres
+from psycopg.copy import QueuedLibpqWriter
+
+if TYPE_CHECKING:
+    import duckdb
+
+PRICE = "DECIMAL(18,9)"
+MEMORY_LIMIT = "1GB"
+_CSV = (
+    "auto_detect = false, header = false, delim = ',', quote = '\"', escape = '\"', allow_quoted_nulls = false, "
+    "new_line = '\\n', hive_partitioning = false"
+)
+_LEFTOVER_SECONDS = 24 * 3600
+_BATCH_ROWS = 10_000
+_BLOCK_BYTES = 2**20
+_ARROW_ROWS = 2**15
+# Handing work out, allocating full blocks and refining plans would each cost more than the work itself.
+_FOR_SMALL_WORK = {
+    "threads": 1,
+    "default_block_size": 2**14,
+    "disabled_optimizers": "compressed_materialization,statistics_propagation",
+}
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+class Workspace:
+    """`columns` arguments map names to DuckDB types."""
+
+    def __init__(self, duck: "duckdb.DuckDBPyConnection", folder: Path) -> None:
+        self.duck = duck
+        self.folder = folder
+        self._serial = count()
+
+    def scratch(self, suffix: str = ".csv") -> Path:
+        return self.folder / f"{next(self._serial)}{suffix}"
+
+    def run(self, sql: str, *parameters: Any) -> None:
+        self.duck.execute(sql, [_inbound(value) for value in parameters])
+
+    def make(self, table: str, query: str, *parameters: Any) -> None:
+        self.run(f"CREATE OR REPLACE TABLE {table} AS {query}", *parameters)
+
+    def view(self, name: str, query: str) -> None:
+        self.run(f"CREATE OR REPLACE VIEW {name} AS {query}")
+
+    def drop(self, *tables: str) -> None:
+        for table in tables:
+            self.run(f"DROP TABLE IF EXISTS {table}")
+
+    def tuples(self, query: str, *parameters: Any) -> list[tuple[Any, ...]]:
+        self.run(query, *parameters)
+        return self.duck.fetchall()
+
+    def column(self, query: str, *parameters: Any) -> list[Any]:
+        return [_outbound(row[0]) for row in self.tuples(query, *parameters)]
+
+    def scalar(self, query: str, *parameters: Any) -> Any:
+        return next(iter(self.column(query, *parameters)), None)
+
+    def size(self, rows: str) -> int:
+        return int(self.scalar(f"SELECT count(*) FROM {rows}"))
+
+    def rows(self, query: str, *parameters: Any) -> Iterator[Any]:
+        """Rows with their columns as attributes, fetched as they are read."""
+        with self.duck.cursor() as cursor:
+            cursor.execute(query, [_inbound(value) for value in parameters])
+            names = [column[0] for column in cursor.description]
+            while batch := cursor.fetchmany(_BATCH_ROWS):
+                for row in batch:
+                    yield SimpleNamespace(**dict(zip(names, map(_outbound, row), strict=True)))
+
+    def put(self, table: str, columns: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> None:
+        """Make a table from Python's rows."""
+        path = self.scratch()
+        with path.open("w", newline="", encoding="utf-8") as file:
+            cells = (
+                [_WRITERS[type(value)](value) if type(value) in _WRITERS else value for value in row] for row in rows
+            )
+            csv.writer(file, lineterminator="\n").writerows(cells)
+        self._read(table, columns, path)
+
+    def pull(self, table: str, columns: Mapping[str, str], query: str, parameters: Any = None) -> None:
+        """Make a table from a PostgreSQL query."""
+        path = self.scratch()
+        statement = f"COPY ({query}) TO STDOUT (FORMAT csv)"
+        with _postgres() as cursor, cursor.copy(statement, parameters) as copy, path.open("wb") as file:
+            for block in copy:
+                file.write(block)
+        self._read(table, columns, path)
+
+    def push(self, table: str, query: str) -> None:
+        """Add a query's rows to a PostgreSQL table, whose columns have the same names."""
+        names = ", ".join(f'"{name}"' for name in self.column(f"DESCRIBE {query}"))
+        statement = f"COPY {table} ({names}) FROM STDIN (FORMAT csv)"
+        # PostgreSQL reads while DuckDB writes. A growing file would not do: DuckDB writes its parts out of order.
+        outlet, inlet = os.pipe()
+        with ThreadPoolExecutor(1) as writer, os.fdopen(outlet, "rb") as pipe:
+            writing = writer.submit(
+                self.run, f"COPY ({query}) TO '/dev/fd/{inlet}' (FORMAT csv, HEADER false, USE_TMP_FILE false)"
+            )
+            writing.add_done_callback(lambda _: os.close(inlet))
+            with _postgres() as cursor, cursor.copy(statement) as copy:
+                while block := pipe.read(_BLOCK_BYTES):
+                    copy.write(block)
+                writing.result()
+
+    def push_many(self, table: str, query: str, *, is_new: bool = False) -> None:
+        """Like `push`: slower to start, and then twice as quick. The columns must have the table's types.
+
+        The rows of a table that this transaction has just made are written so that no vacuum has to rewrite them.
+        """
+        from common.bulk import binary_copy
+
+        names = ", ".join(f'"{name}"' for name in self.column(f"DESCRIBE {query}"))
+        with _postgres() as cursor:
+            cursor.execute(f"SELECT {names} FROM {table} LIMIT 0")
+            types = [postgres.types[column.type_code].name for column in cursor.description]
+            statement = f"COPY {table} ({names}) FROM STDIN (FORMAT binary, FREEZE {is_new})"
+            # The writer has a thread of its own, so that PostgreSQL stores one block while the next is made.
+            with cursor.copy(statement, writer=QueuedLibpqWriter(cursor.cursor)) as copy:
+                for block in binary_copy.blocks(self.duck.sql(query).to_arrow_reader(_ARROW_ROWS), types):
+                    copy.write(block)
+
+    @contextmanager
+    def pushed(self, name: str, like: str, query: str) -> Iterator[Any]:
+        """A cursor that sees the query's rows as a temporary table, typed as in the table `like`."""
+        names = ", ".join(f'"{name}"' for name in self.column(f"DESCRIBE {query}"))
+        with connection.cursor() as cursor:
+            cursor.execute(f"CREATE TEMPORARY TABLE {name} AS SELECT {names} FROM {like} WITH NO DATA")
+            self.push(name, query)
+            cursor.execute(f"ANALYZE {name}")
+            yield cursor
+            cursor.execute(f"DROP TABLE {name}")
+
+    def _read(self, table: str, columns: Mapping[str, str], path: Path) -> None:
+        if path.stat().st_size:
+            self.make(table, f"FROM {read_csv(path, columns)}")
+        else:
+            listed = ", ".join(f'"{name}" {kind}' for name, kind in columns.items())
+            self.run(f"CREATE OR REPLACE TABLE {table} ({listed})")
+        path.unlink()
+
+
+@contextmanager
+def workspace(*, small: bool = False) -> Iterator[Workspace]:
+    """Say `small` where there are only some thousand rows."""
+    import duckdb
+
+    with scratch_folder() as folder:
+        config: dict[str, Any] = {
+            "memory_limit": MEMORY_LIMIT,
+            "temp_directory": str(folder),
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            **(_FOR_SMALL_WORK if small else {}),
+        }
+        with duckdb.connect(config=config) as duck:
+            duck.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+            try:
+                yield Workspace(duck, folder)
+            except duckdb.InterruptException as error:
+                raise KeyboardInterrupt from error
+            except (duckdb.IOException, duckdb.OutOfMemoryException, OSError) as error:
+                if isinstance(error, OSError) and error.errno not in _NO_ROOM:
+                    raise
+                raise OSError(f"The bulk work ran out of disk or memory, and stored nothing: {error}") from error
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """In the data folder, since the system's temporary one may be held in memory."""
+    root = settings.HOME / "scratch"
+    root.mkdir(parents=True, exist_ok=True)
+    for leftover in root.iterdir():
+        # What a killed process left behind.
+        with suppress(FileNotFoundError):
+            if leftover.stat().st_mtime < time.time() - _LEFTOVER_SECONDS:
+                shutil.rmtree(leftover, ignore_errors=True)
+    with tempfile.TemporaryDirectory(dir=root) as folder:
+        yield Path(folder)
+
+
+def literal(value: object) -> str:
+    """A string literal, for the places where DuckDB takes no parameter."""
+    return "'" + str(value).replace("'", "''") + "'"
+
+
+def struct(columns: Mapping[str, str]) -> str:
+    return "{" + ", ".join(f"{literal(name)}: {literal(kind)}" for name, kind in columns.items()) + "}"
+
+
+def read_csv(path: Path, columns: Mapping[str, str], *, ragged: bool = False) -> str:
+    """The table function that reads a file which this program wrote. Ragged rows may end early."""
+    padding = ", null_padding = true, parallel = false" if ragged else ""
+    # DuckDB allocates its whole buffer, which for a small file takes longer than reading it.
+    buffer = min(max(path.stat().st_size * 2, 2**16), 2**23)
+    return f"read_csv({literal(path)}, columns = {struct(columns)}, buffer_size = {buffer}, {_CSV}{padding})"
+
+
+def read_parquet(*paths: Path) -> str:
+    return f"read_parquet([{', '.join(map(literal, paths))}], hive_partitioning = false)"
+
+
+@contextmanager
+def _postgres() -> Iterator[Any]:
+    # Django does not translate the errors of `COPY` by itself.
+    with connection.cursor() as cursor, connection.wrap_database_errors:
+        yield cursor
+
+
+def _inbound(value: Any) -> Any:
+    if isinstance(value, datetime) and value.tzinfo:
+        return value.astimezone(UTC).replace(tzinfo=None)
+    return value
+
+
+def _outbound(value: Any) -> Any:
+    return value.replace(tzinfo=UTC) if type(value) is datetime else value
+
+
+# How the CSV writer gets the values that it would write in a form that DuckDB does not read.
+_WRITERS: dict[type, Callable[[Any], object]] = {
+    Decimal: lambda value: format(value, "f"),
+    timedelta: lambda value: f"{value // timedelta.resolution} microseconds",
+    datetime: _inbound,
+}

@@ -1,0 +1,1 @@
+"""Forms for one participant, product or instrument. Each counts as a load of one row."""

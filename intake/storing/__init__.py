@@ -1,0 +1,1 @@
+"""Which checked rows are new, what a load holds while it stores them, and taking a load back."""

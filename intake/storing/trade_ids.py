@@ -1,0 +1,126 @@
+"""Trades that have an id: each is stored once, and never overwritten.
+
+An id counts within its trading day and its product, or its instrument where the product says so.
+"""
+
+from collections.abc import Mapping
+from functools import reduce
+
+from django.db.models import Sum
+
+from common.bulk.workspace import Workspace, literal
+from intake.batch import Batch
+from intake.storing import shared_rows
+from market import segments
+from market.models import Product, Trade
+from rulebook.periods import Period
+from rulebook.terms import TradeIdScope
+from surveillance.models import ScreeningDay
+
+# An earlier release passed these columns over, so a stored trade that lacks them is still the same trade.
+LATER_TERMS = ("aggressor", "buy_client", "sell_client")
+
+_DAY = "product_id, trading_date"
+_KEY = f"trade_id, {_DAY}, id_instrument"
+# Looking one id up costs about as much as listing so many.
+_LISTED_FOR_A_LOOK = 10
+_IF_PER_INSTRUMENT = "; if this venue counts ids per instrument, set the product's trade_id_scope to instrument"
+_NEVER_OVERWRITTEN = (
+    "; a trade is never overwritten, so correct the file, withdraw the load that is wrong, "
+    "or if the column is no trade id leave it out with --map trade_id="
+)
+
+
+def id_instrument() -> str:
+    """SQL for the instrument within which a row's id counts. Zero stands for all of its product."""
+    products = Product.objects.filter(trade_id_scope=TradeIdScope.INSTRUMENT).values_list("pk", flat=True)
+    listed = ", ".join(map(str, products))
+    return f"CASE WHEN product_id IN ({listed}) THEN instrument_id ELSE 0 END" if listed else "0::BIGINT"
+
+
+def new_among(batch: Batch, incoming: str, terms: Mapping[str, str]) -> str:
+    """A subquery of the rows that are not stored yet. A known id with other `terms` is put down as a problem."""
+    scoped = id_instrument()
+    rows = _each_once(batch, f"(SELECT *, {scoped} AS id_instrument FROM {incoming})")
+    if known := _stored_with_ids(batch.space, rows, terms):
+        pairs = f"{rows} n JOIN (SELECT *, {scoped} AS id_instrument FROM {known}) stored USING ({_KEY})"
+        batch.space.make(
+            "known_ids",
+            f"""SELECT row_number, trade_id, stored.id, product_id AS feed_product_id, trading_date AS feed_date,
+                       {_first_difference(terms)} AS difference
+                FROM {pairs} QUALIFY row_number() OVER (PARTITION BY row_number ORDER BY difference NULLS FIRST) = 1""",
+        )
+        batch.refuse_found(
+            f"""SELECT row_number, 'trade_id', trade_id,
+                       'is stored already, with another ' || difference || {_way_out("difference = 'instrument'")}
+                FROM known_ids WHERE difference IS NOT NULL"""
+        )
+        shared_rows.note_in_bulk(batch, Trade, "(FROM known_ids WHERE difference IS NULL)")
+        rows = f"{rows} ANTI JOIN known_ids USING (row_number)"
+    return f"(SELECT * EXCLUDE (id_instrument) FROM {rows})"
+
+
+def _each_once(batch: Batch, rows: str) -> str:
+    space = batch.space
+    # Comparing hashes is much quicker, and two that are alike only cost the exact look.
+    if not space.scalar(f"SELECT count(*) - count(DISTINCT hash({_KEY})) FROM {rows}"):
+        return rows
+    space.make(
+        "once",
+        f"SELECT min(row_number) AS row_number, min(sequence) AS sequence, * EXCLUDE (row_number, sequence) "
+        f"FROM {rows} GROUP BY ALL",
+    )
+    batch.refuse_found(
+        f"""SELECT row_number, 'trade_id', trade_id, 'is in an earlier line too, with other values'
+                   || {_way_out("instrument_id <> first(instrument_id) OVER same_id")}
+            FROM once WINDOW same_id AS (PARTITION BY {_KEY} ORDER BY row_number)
+            QUALIFY row_number() OVER same_id > 1"""
+    )
+    return "once"
+
+
+def _stored_with_ids(space: Workspace, rows: str, terms: Mapping[str, str]) -> str | None:
+    """A table of the stored trades that have one of the rows' keys. None if their days have no trades."""
+    incoming = {(pk, day): size for pk, day, size in space.tuples(f"SELECT {_DAY}, count(*) FROM {rows} GROUP BY ALL")}
+    counted = ScreeningDay.objects.filter(trading_date__in={day for _, day in incoming})
+    by_day = counted.values_list("instrument__product", "trading_date").annotate(Sum("trades"))
+    stored = {(pk, day): size for pk, day, size in by_day if (pk, day) in incoming}
+    if not stored:
+        return None
+    products = Product.objects.prefetch_related("terms").in_bulk({pk for pk, _ in stored})
+    period = reduce(Period.hull, (products[pk].day_period(day) for pk, day in stored))
+    space.put("stored_days", {"product_id": "BIGINT", "trading_date": "DATE"}, stored)
+    wanted = f"{rows} SEMI JOIN stored_days USING ({_DAY})"
+    if sum(map(incoming.__getitem__, stored)) * _LISTED_FOR_A_LOOK > sum(size for *_, size in by_day):
+        listed = "SELECT trade_id FROM market_trade WHERE time >= %s AND time < %s AND product_id = ANY(%s)"
+        space.pull("stored_ids", {"trade_id": "VARCHAR"}, listed, [period.starts_at, period.ends_at, list(products)])
+        wanted += " SEMI JOIN stored_ids USING (trade_id)"
+    columns = {"id": "BIGINT", **terms, "trading_date": "DATE", "product_id": "BIGINT"}
+    named = f"SELECT trade_id, {_DAY}, id_instrument AS instrument_id FROM {wanted}"
+    with space.pushed("named", "market_trade", named):
+        space.pull(
+            "stored_with_ids",
+            columns,
+            # OFFSET 0 keeps PostgreSQL to the index: during a live day its estimates lag far behind.
+            f"""SELECT t.* FROM named n, LATERAL (
+                SELECT {", ".join(columns)} FROM market_trade
+                WHERE (trade_id, {_DAY}) = (n.trade_id, n.product_id, n.trading_date)
+                  AND trade_id <> '' AND {segments.during(period)}
+                  AND instrument_id BETWEEN n.instrument_id AND coalesce(nullif(n.instrument_id, 0), {2**63 - 1})
+                OFFSET 0
+            ) t""",
+        )
+    return "stored_with_ids" if space.size("stored_with_ids") else None
+
+
+def _first_difference(terms: Mapping[str, str]) -> str:
+    def differs(name: str) -> str:
+        both_stated = f" AND n.{name} <> '' AND stored.{name} <> ''" if name in LATER_TERMS else ""
+        shown = name if name == "match_id" else name.removesuffix("_id")
+        return f"WHEN n.{name} IS DISTINCT FROM stored.{name}{both_stated} THEN '{shown}'"
+
+    return f"CASE {' '.join(map(differs, terms))} END"
+
+
+def _way_out(in_other_instrument: str) -> str:
+    return f"CASE WHEN {in_other_instrument} THEN {literal(_IF_PER_INSTRUMENT)} ELSE {literal(_NEVER_OVERWRITTEN)} END"
