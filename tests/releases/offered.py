@@ -12,8 +12,8 @@ from django.urls import get_resolver
 from intake.kinds import KINDS
 
 PACKAGES = [
-    *("accounts", "common", "compliance", "demo", "desk", "intake", "market", "mistrades", "otr"),
-    *("rulebook", "surveillance", "tapewatch"),
+    *("abuse", "accounts", "common", "compliance", "demo", "desk", "intake", "investigations", "market"),
+    *("mistrades", "otr", "rulebook", "surveillance", "tapewatch", "webhooks"),
 ]
 # Importing these starts something.
 _PROGRAMS = ("__main__", "wsgi", "asgi")

@@ -1,0 +1,1 @@
+"""Watching the traders: finding patterns of market abuse, showing them, and calibrating their thresholds."""
