@@ -6,6 +6,7 @@ from fractions import Fraction
 
 # Wide enough that a price times a percentage is never rounded.
 EXACT_DIGITS = 60
+_SECOND = timedelta(seconds=1)
 
 
 def rounded(value: Decimal | Fraction, places: int) -> Decimal:
@@ -44,3 +45,11 @@ def duration(span: timedelta) -> str:
     parts: list[tuple[Decimal | int, str]] = [(hours, "h"), (minutes, "min"), (seconds, "s")]
     text = " ".join(f"{grouped(count)} {unit}" for count, unit in parts if count) or "0 s"
     return f"-{text}" if span < timedelta(0) else text
+
+
+def rough_duration(span: timedelta, *limits: timedelta) -> str:
+    """As people say it: "2 min 8 s", "7.6 s". Within a second of one of the limits, every digit decides, and stays."""
+    if abs(span) < _SECOND or any(abs(span - limit) < _SECOND for limit in limits):
+        return duration(span)
+    step = _SECOND if abs(span) >= 10 * _SECOND else _SECOND / 10
+    return duration(round(span / step) * step)

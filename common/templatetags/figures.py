@@ -54,13 +54,25 @@ def precise(at: datetime | None, zone: tzinfo | None = None) -> str:
 
 
 @register.filter
+def moment(at: datetime | None, zone: tzinfo | None = None) -> str:
+    """For reading at a glance: to the second, and without the date if that is today's. The rest is in the markup."""
+    return _at_a_glance(at, zone, "seconds")
+
+
+@register.filter
+def tick(at: datetime | None, zone: tzinfo | None = None) -> str:
+    """Like `moment`, to the millisecond: for trades and orders, of which a second holds many."""
+    return _at_a_glance(at, zone, "milliseconds")
+
+
+@register.filter
 def clock(at: datetime | None, zone: tzinfo | None = None) -> str:
     return when(at, zone).split(" ", 1)[-1]
 
 
 @register.filter
 def span(value: timedelta | None) -> str:
-    return MISSING if value is None else figures.duration(timedelta(seconds=round(value.total_seconds())))
+    return MISSING if value is None else figures.rough_duration(value)
 
 
 @register.filter
@@ -82,6 +94,14 @@ def countdown(at: datetime | None) -> str:
     if at is None:
         return MISSING
     return format_html('<time class="countdown" datetime="{}" title="{}"></time>', at.isoformat(), when(at))
+
+
+def _at_a_glance(at: datetime | None, zone: tzinfo | None, timespec: str) -> str:
+    if not at:
+        return MISSING
+    today = timezone.localdate(timezone=zone or timezone.get_default_timezone())
+    text = _on_clock(at, zone, timespec).removeprefix(f"{today} ")
+    return format_html('<time datetime="{}" title="{}">{}</time>', at.isoformat(), precise(at, zone), text)
 
 
 def _on_clock(at: datetime | None, zone: tzinfo | None, timespec: str) -> str:

@@ -57,7 +57,7 @@ class InstantColumn(RawColumn):
 
     def render(self, value: datetime, record: Any) -> str:
         zone = Accessor(self.zone).resolve(record, quiet=True) if self.zone else None
-        return figures.precise(value, zone) if self.precise else figures.when(value, zone)
+        return figures.tick(value, zone) if self.precise else figures.moment(value, zone)
 
 
 class DayColumn(RawColumn):

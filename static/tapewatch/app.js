@@ -118,6 +118,19 @@ if (asker) {
 
 showCountdowns();
 setInterval(showCountdowns, 250);
-for (const element of document.querySelectorAll("[data-module]")) {
-  import(`./modules/${element.dataset.module}.js`).then((module) => module.default(element));
+
+// An element names its modules in data-module. Each is started once for it, also when htmx brings it in later.
+const started = new WeakSet();
+
+function startModules() {
+  for (const element of document.querySelectorAll("[data-module]")) {
+    if (started.has(element)) continue;
+    started.add(element);
+    for (const name of element.dataset.module.split(" ")) {
+      import(`./modules/${name}.js`).then((module) => module.default(element));
+    }
+  }
 }
+
+startModules();
+document.addEventListener("htmx:load", startModules);
