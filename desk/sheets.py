@@ -65,6 +65,7 @@ def alerts(selected: QuerySet[Alert]) -> Sheet:
         "product": "product__code",
         "incident": "incident_id",
         "id": "pk",
+        **{name: name for name in ("score", "closing_reason")},
     }
     stored = (
         selected.prefetch_related(None)

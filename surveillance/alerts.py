@@ -17,7 +17,7 @@ INCIDENT_GAP = timedelta(minutes=5)
 # What a check says, as against what people have done about it.
 _FINDING = [
     *("occurred_at", "last_at", "trading_date", "instrument_id", "participant_id", "subject"),
-    *("rule", "summary", "expected", "recorded", "evidence", "supported"),
+    *("rule", "summary", "expected", "recorded", "evidence", "score", "supported"),
 ]
 _STATUS_AFTER = {
     AlertNote.Kind.ESCALATE: Alert.Status.ESCALATED,
@@ -85,9 +85,19 @@ def _group(new: list[Alert]) -> None:
 
 @transaction.atomic
 def work(
-    actor: User, alerts: Collection[Alert], now: datetime, *, action: str, text: str = "", assignee: User | None = None
+    actor: User,
+    alerts: Collection[Alert],
+    now: datetime,
+    *,
+    action: str,
+    text: str = "",
+    assignee: User | None = None,
+    reason: str = "",
 ) -> None:
-    """Comment on, assign, escalate, close or reopen one alert or many."""
+    """Comment on, assign, escalate, close or reopen one alert or many.
+
+    Closing takes a `reason` from `Alert.Reason`, a text, or both. Closing again with another reason corrects it.
+    """
     actor.require(Can.DECIDE)
     kind = AlertNote.Kind(action)
     if not alerts:
@@ -96,20 +106,32 @@ def work(
         if assignee and not assignee.can(Can.DECIDE):
             raise Refusal("Only a supervisor can be given an alert.", "assignee")
         text = f"To {assignee or 'nobody'}. {text}".strip()
+    elif kind == AlertNote.Kind.CLOSE and reason:
+        if reason not in Alert.Reason.values:
+            raise Refusal(f"The reason is one of: {', '.join(Alert.Reason.values)}.", "reason")
+        text = f"{Alert.Reason(reason).label}. {text}".strip()
     elif not text.strip():
         raise Refusal("Write the comment or reason: it goes on the record.", "text")
 
     for alert in Alert.objects.filter(pk__in=[alert.pk for alert in alerts]).order_by("pk").select_for_update():
-        before = {"status": alert.status, "assignee": alert.assignee}
+        before = _handling(alert)
         alert.status = _STATUS_AFTER.get(kind, alert.status)
         if kind == AlertNote.Kind.ASSIGN:
             alert.assignee = assignee
-        after = {"status": alert.status, "assignee": alert.assignee}
+        elif kind == AlertNote.Kind.CLOSE:
+            alert.closing_reason = reason or alert.closing_reason
+        elif alert.status != Alert.Status.CLOSED:
+            alert.closing_reason = ""
+        after = _handling(alert)
         if after != before or kind == AlertNote.Kind.COMMENT:
-            alert.save(update_fields=["status", "assignee"])
+            alert.save(update_fields=list(after))
             alert.notes.create(kind=kind, text=text, author=actor, at=now)
             audit.record(actor, f"alert.{kind}", alert, now, before=before, after={**after, "text": text})
     if kind == AlertNote.Kind.ESCALATE:
         first = next(iter(alerts))
         more = f" and {len(alerts) - 1} more" if len(alerts) > 1 else ""
         notices.tell_staff(f"{actor} escalated {first}{more}", text, first.get_absolute_url(), now)
+
+
+def _handling(alert: Alert) -> dict[str, object]:
+    return {"status": alert.status, "assignee": alert.assignee, "closing_reason": alert.closing_reason}

@@ -9,7 +9,7 @@ from market.models import Instrument, Product
 from rulebook import ranges
 from rulebook.settings import LABELS
 from surveillance.alerts import ACTIONS
-from surveillance.models import Alert
+from surveillance.models import Alert, AlertNote
 
 
 class TierForm(Form):
@@ -77,10 +77,20 @@ class AlertWorkForm(Form):
         Alert.objects.all(), widget=forms.MultipleHiddenInput, error_messages={"required": "Pick at least one alert."}
     )
     action = forms.ChoiceField(choices=[(kind.value, kind.label) for kind in ACTIONS])
-    text = reason_field("Comment or reason", required=False)
+    reason = forms.ChoiceField(
+        label="Reason for closing", choices=[("", "Pick a reason"), *Alert.Reason.choices], required=False
+    )
+    text = reason_field("Comment", required=False)
     assignee = forms.ModelChoiceField(
         User.objects.filter(role=Role.SUPERVISOR, is_active=True),
         label="Assign to",
         required=False,
         empty_label="Nobody",
     )
+
+    def clean_reason(self) -> str:
+        reason: str = self.cleaned_data["reason"]
+        # The pages always send the field. A program that does not know of it closes with a text.
+        if self.cleaned_data.get("action") == AlertNote.Kind.CLOSE and "reason" in self.data and not reason:
+            raise forms.ValidationError("Pick the reason for closing.")
+        return reason

@@ -150,6 +150,19 @@ class Alert(models.Model):
         ESCALATED = "escalated"
         CLOSED = "closed"
 
+    class Reason(models.TextChoices):
+        """Why an alert was closed."""
+
+        LAWFUL = "lawful", "Harmless: a lawful explanation"
+        INSIGNIFICANT = "insignificant", "Harmless: too small to matter"
+        BAD_DATA = "bad_data", "Bad data"
+        DUPLICATE = "duplicate", "Duplicate"
+        DEALT_WITH = "dealt_with", "Dealt with in a case or with the firm"
+        NOT_REPORTED = "not_reported", "Investigated, and not reported"
+        REPORTED = "reported", "Reported"
+
+    HARMLESS = (Reason.LAWFUL, Reason.INSIGNIFICANT)
+
     code = models.CharField()
     key = models.CharField(help_text="What makes it the same alert when the data is checked again.")
     occurred_at = models.DateTimeField()
@@ -164,16 +177,23 @@ class Alert(models.Model):
     expected = models.CharField()
     recorded = models.CharField()
     evidence = models.JSONField(default=dict)
+    score = models.PositiveSmallIntegerField(null=True, help_text="From 0 to 100, where the check gives one.")
     supported = models.BooleanField(default=True, help_text="False once corrected data no longer shows it.")
 
     raised_at = models.DateTimeField()
     incident = models.ForeignKey(Incident, models.PROTECT, null=True, related_name="alerts")
     status = models.CharField(choices=Status, default=Status.OPEN)
+    closing_reason = models.CharField(
+        choices=Reason, blank=True, default="", help_text="Empty unless closed, or if closed with a text alone."
+    )
     assignee = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
 
     class Meta:
         ordering = ["-occurred_at", "-pk"]
-        constraints = [models.UniqueConstraint(fields=["code", "key"], name="alert_unique")]
+        constraints = [
+            models.UniqueConstraint(fields=["code", "key"], name="alert_unique"),
+            models.CheckConstraint(condition=Q(score__lte=100), name="alert_score_up_to_100"),
+        ]
         indexes = [models.Index(fields=["occurred_at"]), models.Index(fields=["trading_date", "code"])]
 
     def __str__(self) -> str:

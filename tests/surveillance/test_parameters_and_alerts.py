@@ -103,6 +103,27 @@ def test_alerts_are_worked_on_in_bulk_and_closing_needs_a_reason(people):
     assert client.get("/api/v1/alerts/counts/?status=escalated&assignee=colleague").json() == {"mistrade": 2}
 
 
+def test_the_page_closes_with_a_reason_from_the_list_and_reopening_drops_it(people):
+    client, closing = signed_in(people.supervisor), {"alerts": [sweep_alert().pk], "action": "close"}
+    assert "Pick the reason" in client.post("/alerts/work/", {**closing, "reason": "", "text": "Seen"}).text
+    client.post("/alerts/work/", {**closing, "reason": "bad_data"})
+    assert (sweep_alert().closing_reason, sweep_alert().notes.get().text) == ("bad_data", "Bad data.")
+    client.post("/api/v1/alerts/work/", {**closing, "reason": "lawful"}, "application/json")
+    assert [row["closing_reason"] for row in export("alerts") if row["subject"] == "T50"] == ["lawful"]
+    alerts.work(people.supervisor, [sweep_alert()], NOW, action="reopen", text="Not so")
+    assert (sweep_alert().status, sweep_alert().closing_reason) == ("open", "")
+    client.post("/api/v1/alerts/work/", {**closing, "text": "Seen"}, "application/json")
+    assert (sweep_alert().status, sweep_alert().closing_reason) == ("closed", "")
+
+
+def test_a_score_follows_the_finding_into_the_export_and_the_api(people):
+    finding = sweep_alert()
+    finding.score = 73
+    alerts.reconcile([sweep_alert()], [finding], NOW)
+    assert {row["subject"]: row["score"] for row in export("alerts") if row["score"]} == {"T50": "73"}
+    assert signed_in(people.supervisor).get(f"/api/v1/alerts/{finding.pk}/").json()["score"] == 73
+
+
 def test_thinning_keeps_every_flagged_trade_and_both_extremes(people):
     prices = {700: 11000, 1500: 12090, 2500: 11910}
     start = at("10:00", "2019-05-02")
