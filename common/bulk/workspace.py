@@ -1,5 +1,6 @@
 """A throwaway DuckDB database for bulk work, with `COPY` to and from PostgreSQL.
 
+A step takes relations and returns one: `table`, `from_rows`, `from_postgres` and `from_arrow` name what they make.
 Instants are `TIMESTAMP` in UTC inside it, and zone-aware outside.
 """
 
@@ -24,8 +25,11 @@ from django.db import connection
 from psycopg import postgres
 from psycopg.copy import QueuedLibpqWriter
 
+from common.bulk.relation import Relation
+
 if TYPE_CHECKING:
     import duckdb
+    import pyarrow as pa
 
 PRICE = "DECIMAL(18,9)"
 MEMORY_LIMIT = "1GB"
@@ -59,6 +63,24 @@ class Workspace:
 
     def run(self, sql: str, *parameters: Any) -> None:
         self.duck.execute(sql, [_inbound(value) for value in parameters])
+
+    def table(self, query: str, *parameters: Any) -> Relation:
+        """The query's rows, worked out now. Their `rowid` counts from 0, in the query's order."""
+        self.make(made := self._new_name(), query, *parameters)
+        return made
+
+    def from_rows(self, columns: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> Relation:
+        self.put(made := self._new_name(), columns, rows)
+        return made
+
+    def from_postgres(self, columns: Mapping[str, str], query: str, parameters: Any = None) -> Relation:
+        self.pull(made := self._new_name(), columns, query, parameters)
+        return made
+
+    def from_arrow(self, rows: "pa.Table") -> Relation:
+        """Read in place, and held until the workspace closes. It has no `rowid`."""
+        self.duck.register(made := self._new_name(), rows)
+        return made
 
     def make(self, table: str, query: str, *parameters: Any) -> None:
         self.run(f"CREATE OR REPLACE TABLE {table} AS {query}", *parameters)
@@ -154,6 +176,9 @@ class Workspace:
             cursor.execute(f"ANALYZE {name}")
             yield cursor
             cursor.execute(f"DROP TABLE {name}")
+
+    def _new_name(self) -> Relation:
+        return Relation(f"table_{next(self._serial)}")
 
     def _read(self, table: str, columns: Mapping[str, str], path: Path) -> None:
         if path.stat().st_size:

@@ -90,3 +90,13 @@ def test_binary_rows_arrive_as_they_are(db, rows):
     assert [(*row[:-1], row[-1] and json.loads(row[-1])) for row in arrived] == [
         (*row[:-1], row[-1] and json.loads(row[-1])) for row in rows
     ]
+
+
+def test_a_step_can_run_twice_without_losing_its_first_result(db):
+    with workspace(small=True) as space:
+        numbers = space.from_rows({"number": "BIGINT"}, [(1,), (2,), (3,)])
+        stored = space.from_postgres({"number": "BIGINT"}, "SELECT generate_series(3, %s)", [4])
+        first, second = (
+            space.table(f"FROM {rows.where('number > 1').select('-number')}") for rows in (numbers, stored)
+        )
+        assert (space.column(f"FROM {first}"), space.column(f"FROM {second}")) == ([-2, -3], [-3, -4])

@@ -1,0 +1,21 @@
+"""The handle by which one bulk step passes rows to the next."""
+
+
+class Relation(str):
+    """Rows in a workspace, as the SQL that stands for them after `FROM` or `JOIN`.
+
+    It is a table that the workspace has named, or a subquery, which costs nothing until it is read and is worked out
+    each time that it is. Give it an alias to name its columns: `f"FROM {trades} t"`.
+    """
+
+    __slots__ = ()
+
+    @classmethod
+    def of(cls, query: str) -> "Relation":
+        return cls(f"({query})")
+
+    def select(self, columns: str) -> "Relation":
+        return self.of(f"SELECT {columns} FROM {self}")
+
+    def where(self, condition: str) -> "Relation":
+        return self.of(f"FROM {self} WHERE {condition}")
