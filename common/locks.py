@@ -39,6 +39,7 @@ class Lock(IntEnum):
     COUNT_ORDERS = 7
     WORK_OUT_RATIOS = 8
     RUN_CHECKS = 9
+    DETECT_ABUSE = 16
     WATCH_FEEDS = 10
     TRADE_IDS = 43
     PROCEDURE = 11

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from typing import Any
 
+from abuse.models import CrossRequest
 from compliance import models
 from intake.batch import Batch
 from intake.checking.codes import code_key
@@ -299,5 +300,11 @@ RECORDS = [
         models.ReportedPosition,
         (DATE, PARTICIPANT, INSTRUMENT, Choice("account", of=Account, required=True), *_SIZES),
         key=("date", "instrument_id", "participant_id", "account"),
+    ),
+    Happenings(
+        "cross-requests",
+        CrossRequest,
+        (TIME, PARTICIPANT, INSTRUMENT, Whole("quantity", required=True, positive=True)),
+        key=("instrument_id", "time", "participant_id", "quantity"),
     ),
 ]

@@ -1,0 +1,96 @@
+"""Running the detectors for each product and day that new data has touched, and keeping what they find."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from datetime import date, datetime
+
+from abuse import thresholds
+from abuse.detecting import Detection, detect
+from abuse.models import DaySummary
+from common.locks import Lock
+from compliance.models import CheckRun
+from market.backlog import Job
+from market.models import FeedDay, Product
+from rulebook.abuse.catalogue import PATTERNS
+from rulebook.periods import Period
+from surveillance import alerts
+from surveillance.models import Alert
+
+# The kinds whose rows the detectors read, and those that change how any day is read.
+RECORD_KINDS = ("trades", "orders", "cross-requests", "phases")
+TERM_KINDS = ("products", "instruments")
+
+
+def mark_arrival(kind: str, feed_days: Collection[tuple[int, date]], products: Mapping[int, Period]) -> None:
+    """For a load or its withdrawal, with the days in which it had rows and the periods that it touched."""
+    if kind in RECORD_KINDS:
+        JOB.mark(feed_days)
+    elif kind in TERM_KINDS:
+        JOB.mark((day.product_id, day.trading_date) for day in FeedDay.objects.within(products))
+
+
+def _run_days(product_id: int, days: list[date], now: datetime) -> None:
+    """Also the later days whose norms rest on these."""
+    from abuse.day import NORM_REACH
+
+    product = Product.objects.filter(pk=product_id).first()
+    if product is None:
+        return
+    changes = thresholds.changes_for(product)
+    later = FeedDay.objects.filter(product=product, trading_date__gt=days[0], kind__in=RECORD_KINDS)
+    stale_until = date.min
+    for day in sorted({*days, *later.values_list("trading_date", flat=True)}):
+        if day in days or day <= stale_until:
+            detection = detect(product, day, thresholds.resolved(changes, day))
+            _keep_alerts(product, day, detection, now)
+            if _keep_summary(product, day, detection) or (day in days and "orders" in detection.feeds):
+                stale_until = day + NORM_REACH
+
+
+JOB = Job(Lock.DETECT_ABUSE, _run_days, title="Looking for market abuse", part=lambda day: day)
+
+
+def _keep_alerts(product: Product, day: date, detection: Detection, now: datetime) -> None:
+    here = {"product": product, "trading_date": day}
+    stored = CheckRun.objects.filter(**here, code__in=PATTERNS)
+    before = set(stored.values_list("code", "status", "missing", "findings"))
+    if detection.alerts or not before or any(findings for *_, findings in before):
+        known = list(Alert.objects.filter(**here, code__in=PATTERNS))
+        if known or detection.alerts:
+            alerts.reconcile(known, detection.alerts, now)
+    if not detection.feeds:
+        stored.delete()
+        return
+    counts = Counter(alert.code for alert in detection.alerts)
+    runs = [
+        CheckRun(
+            **here,
+            code=code,
+            status=CheckRun.Status.NOT_CHECKED if lacking else CheckRun.Status.CHECKED,
+            missing="; ".join(lacking[:10]),
+            findings=counts[code],
+        )
+        for code, lacking in detection.lacking.items()
+    ]
+    CheckRun.objects.bulk_create(
+        [run for run in runs if (run.code, run.status, run.missing, run.findings) not in before],
+        update_conflicts=True,
+        unique_fields=["trading_date", "product", "code"],
+        update_fields=["status", "missing", "findings"],
+    )
+
+
+def _keep_summary(product: Product, day: date, detection: Detection) -> bool:
+    """Whether it has changed."""
+    stored = DaySummary.objects.filter(product=product, trading_date=day)
+    if not detection.summaries:
+        return bool(stored.delete()[0])
+    if stored.filter(figures=detection.summaries).exists():
+        return False
+    DaySummary.objects.bulk_create(
+        [DaySummary(product=product, trading_date=day, figures=detection.summaries)],
+        update_conflicts=True,
+        unique_fields=["product", "trading_date"],
+        update_fields=["figures"],
+    )
+    return True

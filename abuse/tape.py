@@ -1,0 +1,123 @@
+"""A product's trades of one day in whole columns, in which patterns look for their candidates."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from enum import IntFlag
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from django.db import connection
+from numpy.typing import NDArray
+
+from common.fields import array_literal
+from rulebook.periods import BEGINNING, Period
+
+Numbers: TypeAlias = NDArray[Any]
+
+
+class Trait(IntFlag):
+    BUYER_AGGRESSED = 1
+    SELLER_AGGRESSED = 2
+    AUCTION = 4
+    CLOSING_AUCTION = 8
+    OFF_BOOK = 16
+    # Each of these says that at least one side states it.
+    NAMES_CLIENT = 32
+    NAMES_ACCOUNT = 64
+    NAMES_ORDER = 128
+
+
+_TRAITS = {
+    Trait.BUYER_AGGRESSED: "aggressor = 'buy'",
+    Trait.SELLER_AGGRESSED: "aggressor = 'sell'",
+    Trait.AUCTION: "phase <> 'continuous'",
+    Trait.CLOSING_AUCTION: "phase = 'closing_auction'",
+    Trait.OFF_BOOK: "origin IN ('off_book', 'enlight')",
+    Trait.NAMES_CLIENT: "buy_client <> '' OR sell_client <> ''",
+    Trait.NAMES_ACCOUNT: "buy_account <> '' OR sell_account <> ''",
+    Trait.NAMES_ORDER: "buy_order <> '' OR sell_order <> ''",
+}
+# Each column's type in NumPy, and its bytes in PostgreSQL.
+_COLUMNS = {
+    "number": (">i8", "int8send(id)"),
+    "time": (">i8", "timestamptz_send(time)"),
+    "price": (">i8", "int8send((price * 1000000000)::int8)"),
+    "quantity": (">i4", "int4send(quantity)"),
+    "buyer": (">i8", "int8send(coalesce(buyer_id, 0))"),
+    "seller": (">i8", "int8send(coalesce(seller_id, 0))"),
+    "traits": (">i4", f"int4send({' + '.join(f'({test})::int * {bit.value}' for bit, test in _TRAITS.items())})"),
+}
+_ROW = np.dtype([(name, kind) for name, (kind, _) in _COLUMNS.items()])
+# An instrument's trades come as one value: the driver takes far longer over a row than the database does.
+_READ = f"""
+    COPY (
+        SELECT instrument_id, string_agg({" || ".join(sql for _, sql in _COLUMNS.values())}, '')
+        FROM market_trade
+        WHERE instrument_id = ANY(%s::bigint[]) AND time >= %s AND time < %s
+        GROUP BY instrument_id
+    ) TO STDOUT (FORMAT binary)
+"""
+_POSTGRES_EPOCH = (datetime(2000, 1, 1, tzinfo=UTC) - BEGINNING) // datetime.resolution
+
+
+@dataclass(frozen=True)
+class Tape:
+    """In order of instrument and time. Trades of one instant are in no order that a result may rest on.
+
+    `number` is a trade's key, `time` is in microseconds and `price` in billionths. An unknown party is 0.
+    """
+
+    instrument: Numbers
+    number: Numbers
+    time: Numbers
+    price: Numbers
+    quantity: Numbers
+    buyer: Numbers
+    seller: Numbers
+    traits: Numbers
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: Any) -> "Tape":
+        return Tape(*(getattr(self, name)[rows] for name in ("instrument", *_COLUMNS)))
+
+    def has(self, traits: Trait) -> Numbers:
+        """For each trade, whether it has any of them."""
+        return (self.traits & traits.value) != 0
+
+    @cached_property
+    def starts(self) -> Numbers:
+        """The first row of each instrument."""
+        return np.flatnonzero(np.diff(self.instrument, prepend=-1))
+
+    @cached_property
+    def in_book(self) -> "Tape":
+        """The trades that set an exchange price."""
+        off_book = self.has(Trait.OFF_BOOK)
+        return self[~off_book] if off_book.any() else self
+
+    def of(self, instrument_id: int) -> "Tape":
+        return self[slice(*np.searchsorted(self.instrument, [instrument_id, instrument_id + 1]))]
+
+    def by_instrument(self) -> Iterator[tuple[int, "Tape"]]:
+        return ((pk, self.of(pk)) for pk in self.instrument[self.starts].tolist())
+
+
+def read(instrument_ids: Sequence[int], period: Period) -> Tape:
+    parts: list[Any] = []
+    if instrument_ids:
+        parameters = [array_literal(instrument_ids), period.starts_at, period.ends_at]
+        with connection.cursor() as cursor, connection.wrap_database_errors, cursor.copy(_READ, parameters) as copy:
+            copy.set_types(["int8", "bytea"])
+            parts = sorted(copy.rows())
+    rows = np.frombuffer(b"".join(packed for _, packed in parts), _ROW)
+    sizes = [len(packed) // _ROW.itemsize for _, packed in parts]
+    instrument = np.repeat(np.array([pk for pk, _ in parts], np.int64), sizes)
+    columns = {name: rows[name].astype(np.int64) for name in _COLUMNS}
+    columns["time"] += _POSTGRES_EPOCH
+    tape = Tape(instrument, **columns)
+    is_in_order = np.all((np.diff(tape.time) >= 0) | (np.diff(instrument) > 0))
+    return tape if is_in_order else tape[np.lexsort((tape.time, instrument))]
