@@ -62,7 +62,7 @@ def _episodes(day: "Day", code: str, limits: Limits) -> dict[int, list[Episode]]
 
 def _alert(day: "Day", instrument_id: int, firm: str | None, episode: Episode, limits: Limits) -> Alert:
     parts = episode.parts
-    alert = Alert(
+    return Alert(
         code=episode.code.value,
         key=f"{instrument_id}:{day.date}:{firm or ''}",
         occurred_at=episode.starts_at,
@@ -77,6 +77,5 @@ def _alert(day: "Day", instrument_id: int, firm: str | None, episode: Episode, l
         expected="; ".join(f"{part.title}: {part.unit.show(part.norm)} ({part.norm_title})" for part in parts),
         recorded="; ".join(f"{part.title}: {part.unit.show(part.measured)}" for part in parts),
         evidence=evidence.stored(episode, limits),
+        score=episode.score,
     )
-    alert.score = episode.score
-    return alert
