@@ -11,7 +11,8 @@ from django.urls import resolve
 from common.web.views import ListPage
 from tests.helpers import body, rolled_back, signed_in
 from tests.tapewatch import routes
-from tests.tapewatch.conftest import ROUTES
+from tests.tapewatch.callers import EVERYBODY
+from tests.tapewatch.sample_market import ROUTES
 
 EXPECTED = routes.PAGES | routes.API
 METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE"]
@@ -47,7 +48,7 @@ def test_every_route_has_a_stated_expectation():
     assert set(ROUTES) == {*EXPECTED, *routes.OPEN_SIGN_IN_PAGES, *routes.OWN_SIGN_IN_PAGES}
 
 
-@pytest.mark.parametrize("who", sorted(routes.EVERYBODY))
+@pytest.mark.parametrize("who", sorted(EVERYBODY))
 def test_each_caller_gets_in_exactly_where_it_may(people, urls, who):
     client, wrong = client_of(people, who), []
     for name, methods in EXPECTED.items():

@@ -1,0 +1,40 @@
+from tests.tapewatch.callers import (
+    ALPHA,
+    AUDITORS,
+    MANAGERS,
+    NOBODY,
+    PEOPLE,
+    STAFF,
+    SUPERVISOR,
+    actions,
+    forms,
+    lists,
+    reading,
+)
+
+PAGES = {
+    **reading(PEOPLE, "account notices"),
+    **reading(STAFF, "approvals"),
+    **reading(AUDITORS, "audit audit-verify"),
+    **reading(MANAGERS, "people"),
+    **forms(NOBODY, "first-admin"),
+    **forms(PEOPLE, "token-issue"),
+    **forms(MANAGERS, "invite person person-reset"),
+    **actions(PEOPLE, "notices-read"),
+    **actions(MANAGERS | ALPHA, "token-revoke"),
+    **actions(SUPERVISOR, "approval-answer"),
+}
+API = {
+    "user-detail": {"GET": MANAGERS, "PATCH": MANAGERS},
+    **reading(PEOPLE, "notice-list"),
+    **reading(STAFF, "participant-list participant-detail approval-list approval-detail"),
+    **reading(ALPHA, "notice-detail"),
+    **reading(MANAGERS | ALPHA, "token-detail"),
+    **reading(AUDITORS, "auditentry-list auditentry-detail auditentry-verify"),
+    **lists(MANAGERS, MANAGERS, "user"),
+    **lists(PEOPLE, PEOPLE, "token"),
+    **actions(PEOPLE, "notice-read"),
+    **actions(MANAGERS, "user-reset-access"),
+    **actions(MANAGERS | ALPHA, "token-revoke"),
+    **actions(SUPERVISOR, "approval-approve approval-decline"),
+}
