@@ -19,13 +19,15 @@ from rulebook.terms import Side
 
 @dataclass(frozen=True)
 class Window:
-    """`book` has the orders that the events name. All others are summed up, for the best levels only."""
+    """`book` has the orders that the events name, and one participant's. Others are summed up, at the best levels."""
 
     book: Book
     events: list[OrderEvent]
 
 
-def around(instrument_id: int, day: date, at: datetime, *, each_way: int, levels: int) -> Window:
+def around(
+    instrument_id: int, day: date, at: datetime, *, each_way: int, levels: int, participant_id: int | None = None
+) -> Window:
     """Orders from earlier days come first, as entries by the exchange."""
     log, since = ShardDay.of_instrument(instrument_id, day), at
     while True:
@@ -42,7 +44,7 @@ def around(instrument_id: int, day: date, at: datetime, *, each_way: int, levels
     first = max(position - each_way, 0)
     shown, codes = events[first : position + each_way], records.participant_codes()
     earlier = Followed(resting, events[:first], Period(starts_at))
-    return Window(_book(earlier, shown, levels, codes), records.events(shown, codes))
+    return Window(_book(earlier, shown, levels, codes, participant_id), records.events(shown, codes))
 
 
 def _through(log: ShardDay, period: Period, resting: Table, at: datetime, further: int, parts: list[Table]) -> Table:
@@ -54,8 +56,9 @@ def _through(log: ShardDay, period: Period, resting: Table, at: datetime, furthe
     return tables.joined(parts)
 
 
-def _book(earlier: Followed, shown: Table, levels: int, codes: dict[int, str]) -> Book:
+def _book(earlier: Followed, shown: Table, levels: int, codes: dict[int, str], participant_id: int | None) -> Book:
     is_named = pc.is_in(earlier.rows["order_id"], shown["order_id"].cast(pa.string())).to_numpy()
+    is_named = is_named | (earlier["participant_id"] == participant_id)
     named = Followed(tables.NO_EVENTS, earlier.rows.filter(is_named), earlier.period)
     orders = records.orders(named.resting, codes)
     others = np.flatnonzero((earlier.orders.next < 0) & ~is_named & earlier.is_visible & (earlier.limit != NONE))
