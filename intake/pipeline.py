@@ -9,6 +9,7 @@ from pathlib import Path
 
 from django.db import connection
 
+from abuse import running as abuse
 from accounts import audit
 from accounts.models import User
 from common.bulk.workspace import Workspace, workspace
@@ -105,12 +106,14 @@ def catch_up(now: datetime) -> None:
     otr.catch_up(now, wait=True)
     book_changes.JOB.work(now, wait=True)
     running.JOB.work(now, wait=True)
+    abuse.JOB.work(now, wait=True)
 
 
 def follow_up(space: Workspace, kind: Kind, footprint: Footprint, now: datetime, *, removed: bool = False) -> None:
     screening.screen(space, kind.to_screen(footprint), now, whole_days=removed)
     kind.follow_up(footprint)
     running.mark_arrival(kind.name, footprint.feed_days, {} if removed else footprint.products)
+    abuse.mark_arrival(kind.name, footprint.feed_days, footprint.products)
 
 
 def add_to_feed_days(load: Load, footprint: Footprint, sign: int = 1) -> None:

@@ -79,7 +79,7 @@ class Workspace:
 
     def from_arrow(self, rows: "pa.Table") -> Relation:
         """Read in place, and held until the workspace closes. It has no `rowid`."""
-        self.duck.register(made := self._new_name(), rows)
+        self.duck.from_arrow(rows).create_view(made := self._new_name())
         return made
 
     def make(self, table: str, query: str, *parameters: Any) -> None:

@@ -10,6 +10,7 @@ import pgtrigger
 from django.db import connection
 from django.db.models import Count, Max, Min, QuerySet
 
+from abuse import running as abuse
 from accounts import audit
 from common.bulk.workspace import workspace
 from common.errors import Refusal
@@ -96,7 +97,7 @@ def realign(product_id: int, now: datetime, *, may_rename: bool = False) -> None
     for day in traded:
         screening.screen_again(screening.instruments_of({product.pk: days[day]}), now)
     ScreeningDay.objects.filter(instrument__product=product).exclude(trading_date__in=traded).delete()
-    for job in (running.JOB, months.JOB):
+    for job in (running.JOB, months.JOB, abuse.JOB):
         job.mark({*before, *product.feed_days.values_list("product", "trading_date")})
 
 
