@@ -27,7 +27,7 @@ class ParticipantSerializer(ModelSerializer):
 
     class Meta:
         model = Participant
-        fields = ["id", "code", "name", "clearing"]
+        fields = ["id", "code", "name", "lei", "clearing"]
 
 
 class Participants(ReadViewSet):

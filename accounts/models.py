@@ -1,10 +1,11 @@
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Self
 
 import pgtrigger
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.core.exceptions import PermissionDenied
-from django.db import models
+from django.db import connection, models
 from django.db.models import Q
 from django.db.models.functions import Upper
 from django.urls import reverse
@@ -23,6 +24,7 @@ class Participant(models.Model):
 
     code = models.CharField(max_length=CODE_LENGTH)
     name = models.CharField(blank=True)
+    lei = models.CharField("LEI", max_length=20, blank=True, db_default="", default="")
 
     class Meta:
         ordering = ["code"]
@@ -78,9 +80,9 @@ _STAFF = {Can.SIGN_IN, Can.SEE_RECORDS, Can.SEE_MARKET}
 _OPERATORS = _STAFF | {Can.DECLARE_FAST_MARKET, Can.LOAD, Can.APPROVE}
 _FIRM = {Can.SIGN_IN, Can.SEE_RECORDS, Can.ACT_FOR_FIRM, Can.FILE_FORMS}
 PERMISSIONS: dict[str, set[Can]] = {
-    Role.SUPERVISOR: _OPERATORS | {Can.DECIDE, Can.FILE_FORMS},
+    Role.SUPERVISOR: _OPERATORS | {Can.DECIDE, Can.FILE_FORMS, Can.SEE_INVESTIGATIONS, Can.INVESTIGATE},
     Role.ADMIN: _OPERATORS | {Can.CONFIGURE, Can.MANAGE_PEOPLE, Can.SEE_AUDIT, Can.FEED},
-    Role.AUDITOR: _STAFF | {Can.SEE_AUDIT},
+    Role.AUDITOR: _STAFF | {Can.SEE_AUDIT, Can.SEE_INVESTIGATIONS},
     Role.FEED: {Can.FEED},
     Role.TRADER: _FIRM,
     Role.BACK_OFFICE: _FIRM,
@@ -166,12 +168,29 @@ class NoticeQuerySet(models.QuerySet["Notice"]):
             return self.filter(Q(participant=user.participant_id) | Q(audience=Notice.Audience.ALL_FIRMS))
         return self.filter(audience=Notice.Audience.STAFF)
 
+    def to_firms(self) -> "NoticeQuerySet":
+        return self.filter(pk__lt=Notice.STAFF_IDS_FROM).exclude(audience=Notice.Audience.STAFF)
+
+    def store(self, notices: Iterable["Notice"]) -> None:
+        """Those for staff are numbered apart, or gaps in a firm's own ids would tell it when staff were told things."""
+        new = list(notices)
+        if for_staff := [notice for notice in new if notice.audience == Notice.Audience.STAFF]:
+            with connection.cursor() as cursor:
+                cursor.execute(
+                    "SELECT nextval('accounts_staff_notice_ids') FROM generate_series(1, %s)", [len(for_staff)]
+                )
+                for notice, (number,) in zip(for_staff, cursor.fetchall(), strict=True):
+                    notice.pk = number
+        self.bulk_create(new, batch_size=1000)
+
 
 class Notice(models.Model):
     class Audience(models.TextChoices):
         FIRM = "firm"
         ALL_FIRMS = "all_firms"
         STAFF = "staff"
+
+    STAFF_IDS_FROM = 10**12
 
     audience = models.CharField(choices=Audience)
     participant = models.ForeignKey(Participant, models.PROTECT, null=True, related_name="+")

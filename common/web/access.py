@@ -18,6 +18,8 @@ class Can(StrEnum):
     ACT_FOR_FIRM = "act_for_firm"
     FILE_FORMS = "file_forms"  # For one's own firm, or as staff recording what a firm said.
     DECIDE = "decide"
+    SEE_INVESTIGATIONS = "see_investigations"  # Narrowed to those who need to know by `visible_to`.
+    INVESTIGATE = "investigate"
     DECLARE_FAST_MARKET = "declare_fast_market"
     APPROVE = "approve"
     CONFIGURE = "configure"
