@@ -13,8 +13,9 @@ from common.documents.exports import Sheet
 from common.errors import Refusal
 from common.web.access import Can
 from common.web.api import ExportingViewSet, ReadViewSet, ViewSet
-from common.web.serializers import CodeField, ExactField, InstantField, ModelSerializer, id_list, serializer_for
-from compliance import replay
+from common.web.serializers import CodeField, ExactField, ModelSerializer, id_list, serializer_for
+from compliance import replay, replay_serializers
+from compliance.order_picture import order_picture
 from desk import filters, selectors, sheets
 from market.models import Instrument, Leg, Trade
 from market.selectors import instruments_in_full
@@ -116,8 +117,8 @@ class PeriodSerializer(serializers.Serializer):
     until = serializers.CharField(required=False)
 
 
-class CentreSerializer(serializers.Serializer):
-    at = InstantField()
+class CentreSerializer(replay_serializers.ReplayQuerySerializer):
+    pass
 
 
 class Instruments(ReadViewSet):
@@ -145,11 +146,22 @@ class Instruments(ReadViewSet):
             )
         )
 
-    @extend_schema(parameters=[CentreSerializer], responses=OpenApiTypes.OBJECT)
+    @extend_schema(parameters=[CentreSerializer], responses=replay_serializers.ReplaySerializer)
     @action(["GET"], detail=True, read_permission=Can.SEE_MARKET)
     def replay(self, request: Request, pk: str) -> Response:
         """The order book after each event and trade around an instant."""
-        return Response(replay.replay(self.get_object(), self.asked(CentreSerializer)["at"]))
+        found = replay.replay(self.get_object(), **self.asked(CentreSerializer))
+        return Response(replay_serializers.ReplaySerializer(found).data)
+
+    @extend_schema(
+        parameters=[replay_serializers.PictureQuerySerializer], responses=replay_serializers.OrderPictureSerializer
+    )
+    @action(["GET"], detail=True, read_permission=Can.SEE_MARKET)
+    def picture(self, request: Request, pk: str) -> Response:
+        """The book's depth, best prices and trades over a period, with one participant's orders and fills."""
+        instrument, asked = self.get_object(), self.asked(replay_serializers.PictureQuerySerializer)
+        found = order_picture(instrument, Period(asked["since"], asked["until"]), asked.get("participant"))
+        return Response(replay_serializers.OrderPictureSerializer(found).data)
 
 
 class AlertNoteSerializer(ModelSerializer):

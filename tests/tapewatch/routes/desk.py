@@ -8,7 +8,9 @@ PAGES = {
 }
 API = {
     **reading(PEOPLE, "instrument-list instrument-detail instrument-chart trade-list trade-export search-list"),
-    **reading(STAFF, "instrument-replay alert-list alert-detail alert-counts alert-export position-list"),
+    **reading(
+        STAFF, "instrument-replay instrument-picture alert-list alert-detail alert-counts alert-export position-list"
+    ),
     **reading(PARTIES, "trade-detail"),
     **actions(SUPERVISOR, "alert-work"),
 }
