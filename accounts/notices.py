@@ -11,6 +11,7 @@ from django.contrib.auth.hashers import UNUSABLE_PASSWORD_PREFIX
 from django.core.mail import EmailMessage
 from django.db import transaction
 from django.db.models import Q, QuerySet
+from django.utils.crypto import salted_hmac
 
 from accounts.models import Mail, Notice, Participant, Role, Scope, Token, User
 from common.spelling import tidy
@@ -58,7 +59,7 @@ def post(notices: Sequence[Notice], now: datetime) -> None:
         text = f"{notice.body}\n\n{settings.SITE_URL}{notice.link}\n"
         addresses = readers[Notice.Audience(notice.audience), notice.participant_id]
         mails += [_mail(address, f"Tapewatch: {notice.subject}", text, now) for address in addresses]
-    Notice.objects.bulk_create(new, batch_size=1000)
+    Notice.objects.store(new)
     Mail.objects.bulk_create(mails, batch_size=1000)
 
 
@@ -101,10 +102,9 @@ def _send_next(now: datetime) -> bool:
     if mail is None:
         return False
     mail.attempts += 1
-    headers = {
-        "Message-ID": f"<{mail.pk}.{mail.created_at:%Y%m%d%H%M%S%f}@tapewatch>",
-        "Date": format_datetime(mail.created_at),
-    }
+    # By a plain number, a firm could count the mails that go to the staff.
+    name = salted_hmac("mail", f"{mail.pk}.{mail.created_at.isoformat()}", algorithm="sha256").hexdigest()[:32]
+    headers = {"Message-ID": f"<{name}@tapewatch>", "Date": format_datetime(mail.created_at)}
     try:
         EmailMessage(mail.subject, mail.body, to=[mail.recipient], headers=headers).send()
     except (OSError, ValueError) as error:

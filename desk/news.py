@@ -25,9 +25,11 @@ _SALT = "desk.news"
 
 def for_staff() -> str:
     """Changes with each new alert, step of a case, note and notice."""
-    newest = ", ".join(
-        f"(SELECT max(id) FROM {model._meta.db_table})" for model in (Alert, AlertNote, CaseEvent, Notice)
-    )
+    tables = [model._meta.db_table for model in (Alert, AlertNote, CaseEvent, Notice)]
+    to_firms = f"{Notice._meta.db_table} WHERE id < {Notice.STAFF_IDS_FROM}"
+    newest = ", ".join(f"(SELECT max(id) FROM {rows})" for rows in (*tables, to_firms))
+    # A stored alert can grow urgent.
+    newest += f", (SELECT extract(epoch FROM max(urgent_at)) FROM {Alert._meta.db_table})"
     with connection.cursor() as cursor:
         cursor.execute(f"SELECT concat_ws('-', {newest})")
         return str(cursor.fetchone()[0])
@@ -61,5 +63,5 @@ def _is_up_to_date(shown: str) -> bool:
 
 def _newest_notices() -> dict[int | None, int]:
     """By firm. None stands for all firms."""
-    recent = Notice.objects.filter(pk__in=Notice.objects.values("pk")[:RECENT_NOTICES])
-    return dict(recent.exclude(audience=Notice.Audience.STAFF).values_list("participant").annotate(Max("pk")))
+    recent = Notice.objects.filter(pk__in=Notice.objects.to_firms().values("pk")[:RECENT_NOTICES])
+    return dict(recent.values_list("participant").annotate(Max("pk")))

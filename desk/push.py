@@ -41,13 +41,14 @@ class Lookout:
 
     def __init__(self) -> None:
         self._for_staff = news.for_staff()
-        newest = Notice.objects.order_by("-pk").values_list("pk", flat=True).first() or 0
+        newest = Notice.objects.to_firms().order_by("-pk").values_list("pk", flat=True).first() or 0
         self._newest = deque([newest], OVERTAKEN_LOOKS)
         self._seen: set[int] = set()
 
     def wake(self, listeners: set[Listener]) -> None:
         before, self._for_staff = self._for_staff, news.for_staff()
-        recent = list(Notice.objects.filter(pk__gt=self._newest[0]).values_list("pk", "audience", "participant"))
+        to_firms = Notice.objects.to_firms().filter(pk__gt=self._newest[0])
+        recent = list(to_firms.values_list("pk", "audience", "participant"))
         new = {(audience, firm) for pk, audience, firm in recent if pk not in self._seen}
         self._seen = {pk for pk, _, _ in recent}
         self._newest.append(max([self._newest[-1], *self._seen]))
