@@ -10,6 +10,7 @@ from accounts import audit, notices
 from accounts.models import User
 from common.errors import Refusal
 from common.web.access import Can
+from surveillance import losses, urgency
 from surveillance.models import Alert, AlertNote, Incident
 
 INCIDENT_GAP = timedelta(minutes=5)
@@ -18,6 +19,7 @@ INCIDENT_GAP = timedelta(minutes=5)
 _FINDING = [
     *("occurred_at", "last_at", "trading_date", "instrument_id", "participant_id", "subject"),
     *("rule", "summary", "expected", "recorded", "evidence", "score", "supported"),
+    *losses.FIELDS,
 ]
 _STATUS_AFTER = {
     AlertNote.Kind.ESCALATE: Alert.Status.ESCALATED,
@@ -45,14 +47,17 @@ def reconcile(known: Iterable[Alert], found: Iterable[Alert], now: datetime) -> 
             for name, value in values.items():
                 setattr(alert, name, value)
             changed.append(alert)
-    Alert.objects.bulk_update(changed, _FINDING, batch_size=200)
+    new = sorted(findings.values(), key=lambda alert: alert.occurred_at)
+    urgent = urgency.mark([*changed, *new], now)
+    Alert.objects.bulk_update(changed, [*_FINDING, "urgent_at"], batch_size=200)
     AlertNote.objects.bulk_create(notes)
 
-    new = sorted(findings.values(), key=lambda alert: alert.occurred_at)
     for alert in new:
         alert.raised_at = now
     _group(new)
-    return Alert.objects.bulk_create(new, batch_size=1000)
+    Alert.objects.bulk_create(new, batch_size=1000)
+    urgency.announce(urgent, now)
+    return new
 
 
 def _group(new: list[Alert]) -> None:

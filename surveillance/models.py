@@ -1,4 +1,4 @@
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from functools import cached_property
 
 from django.db import models
@@ -9,6 +9,7 @@ from accounts.models import Participant, User
 from common.fields import ExactField, append_only
 from market.models import Instrument, Loaded, Product
 from rulebook import ranges
+from rulebook.abuse.patterns import Code
 from rulebook.periods import END, Period
 
 
@@ -133,6 +134,34 @@ class ScreeningDay(models.Model):
         return f"{self.instrument} on {self.trading_date}"
 
 
+class TapeSlice(models.Model):
+    """A few minutes of a product's trades, summed up for the picture of the market.
+
+    A distance is a price less its reference, in mistrade ranges: beyond 1 and -1, a trade is out of range.
+    """
+
+    LENGTH = timedelta(minutes=5)
+    FARTHEST = 9999
+
+    product = models.ForeignKey(Product, models.CASCADE, related_name="+", db_index=False, db_constraint=False)
+    trading_date = models.DateField(db_index=True)
+    starts_at = models.DateTimeField()
+    trades = models.BigIntegerField()
+    not_screened = models.BigIntegerField(help_text="Off-book trades do not count here: they need no screening.")
+    below = models.BigIntegerField(help_text="Trades out of range, under the reference.")
+    above = models.BigIntegerField()
+    low = models.FloatField(null=True, help_text="The least distance. Null if no trade was screened.")
+    high = models.FloatField(null=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["product", "starts_at", "trading_date"], name="tape_slice_unique")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.product} from {self.starts_at.isoformat()}"
+
+
 class Incident(models.Model):
     """Alerts that lie close together in one instrument."""
 
@@ -162,6 +191,7 @@ class Alert(models.Model):
         REPORTED = "reported", "Reported"
 
     HARMLESS = (Reason.LAWFUL, Reason.INSIGNIFICANT)
+    MISTRADE = "mistrade"
 
     code = models.CharField()
     key = models.CharField(help_text="What makes it the same alert when the data is checked again.")
@@ -178,9 +208,14 @@ class Alert(models.Model):
     recorded = models.CharField()
     evidence = models.JSONField(default=dict)
     score = models.PositiveSmallIntegerField(null=True, help_text="From 0 to 100, where the check gives one.")
+    loss = ExactField(null=True, help_text="For a mistrade: what its trades lost against the reference.")
+    currency = models.CharField(max_length=3, blank=True, default="", help_text="Of the loss.")
+    early_until = models.DateTimeField(null=True, help_text="For a mistrade: the end of its first trade's 30 minutes.")
+    late_until = models.DateTimeField(null=True, help_text="The last instant for an application for that trade.")
     supported = models.BooleanField(default=True, help_text="False once corrected data no longer shows it.")
 
     raised_at = models.DateTimeField()
+    urgent_at = models.DateTimeField(null=True, help_text="When it called the supervisors, if it has.")
     incident = models.ForeignKey(Incident, models.PROTECT, null=True, related_name="alerts")
     status = models.CharField(choices=Status, default=Status.OPEN)
     closing_reason = models.CharField(
@@ -194,7 +229,11 @@ class Alert(models.Model):
             models.UniqueConstraint(fields=["code", "key"], name="alert_unique"),
             models.CheckConstraint(condition=Q(score__lte=100), name="alert_score_up_to_100"),
         ]
-        indexes = [models.Index(fields=["occurred_at"]), models.Index(fields=["trading_date", "code"])]
+        indexes = [
+            models.Index(fields=["occurred_at"]),
+            models.Index(fields=["trading_date", "code"]),
+            models.Index(fields=["urgent_at"], condition=Q(urgent_at__isnull=False), name="alert_urgent"),
+        ]
 
     def __str__(self) -> str:
         return f"Alert {self.pk}"
@@ -205,6 +244,10 @@ class Alert(models.Model):
     @property
     def zone(self) -> tzinfo:
         return self.product.zone
+
+    @property
+    def is_of_abuse(self) -> bool:
+        return self.code in list(Code)
 
     @property
     def standing(self) -> str:

@@ -16,16 +16,16 @@ from rulebook.figures import grouped
 from rulebook.settings import Settings
 from rulebook.terms import Side
 from rulebook.voting import disadvantaged_side
-from surveillance import alerts
+from surveillance import alerts, losses
 from surveillance.models import Alert
 from surveillance.screening.scope import LONGEST_PAUSE as LONGEST_PAUSE
 from surveillance.screening.scope import Scope
 
-CODE = "mistrade"
+CODE = Alert.MISTRADE
 
 _FLAGGED = """
     SELECT id, f.instrument_id, number, event_at, time, f.trading_date, trade_id, price, reference, mistrade_range,
-           f.buyer_id, f.seller_id, f.origin
+           f.buyer_id, f.seller_id, f.origin, quantity
     FROM screened JOIN fills f USING (id) WHERE flagged ORDER BY f.instrument_id, number, position
 """
 
@@ -74,7 +74,8 @@ def _alert(fills: list[Any], instrument: Instrument, settings: Settings) -> Aler
     first = fills[0]
     worst = max(fills, key=lambda fill: abs(fill.price - fill.reference))
     count = "1 trade" if len(fills) == 1 else f"{len(fills):,} trades"
-    return Alert(
+    losers = len({_loser(fill) for fill in fills})
+    alert = Alert(
         code=CODE,
         key=f"{instrument.pk}:{first.time.isoformat()}",
         occurred_at=first.time,
@@ -89,8 +90,15 @@ def _alert(fills: list[Any], instrument: Instrument, settings: Settings) -> Aler
         expected=f"A price from {grouped(worst.reference - worst.mistrade_range)} "
         f"to {grouped(worst.reference + worst.mistrade_range)}",
         recorded=grouped(worst.price),
-        evidence={"fills": len(fills)},
+        evidence={"fills": len(fills), **({"losers": losers} if losers > 1 else {})},
     )
+    losses.state(alert, [_as_trade(fill, instrument) for fill in fills])
+    return alert
+
+
+def _as_trade(fill: Any, instrument: Instrument) -> Trade:
+    terms = {name: getattr(fill, name) for name in ("time", "origin", "price", "quantity", "reference")}
+    return Trade(product=instrument.product, instrument=instrument, **terms)
 
 
 def _keep_identities(found: list[Alert], known: list[Alert]) -> None:
@@ -118,7 +126,7 @@ def _for_losers(fills: list[Any], instrument: Instrument, now: datetime) -> Iter
     """While there is time to apply. This is no notice under No. 2.9.2 (2): it starts no lapse."""
     product = instrument.product
     for loser, fill in {_loser(fill): fill for fill in reversed(fills)}.items():
-        windows = Trade(product=product, time=fill.time, origin=fill.origin).windows
+        windows = _as_trade(fill, instrument).windows
         if loser is None or now > windows.late_until:
             continue
         yield notices.for_firm(

@@ -1,0 +1,9 @@
+from celery import shared_task
+from django.utils import timezone
+
+from webhooks import sending
+
+
+@shared_task
+def send_webhooks() -> None:
+    sending.send_due(timezone.now())
