@@ -62,7 +62,7 @@ class CaseSerializer(ModelSerializer):
     applicant = CodeField(allow_null=True)
     stage = serializers.CharField(source="stage_name")
     closed_at = serializers.SerializerMethodField(help_text="For the other side, when its own part ended.")
-    staff_only: ClassVar[tuple[str, ...]] = ("stage", "title", "criteria", "opened_at", "decided_at")
+    staff_only: ClassVar[tuple[str, ...]] = ("stage", "title", "criteria", "opened_at", "decided_at", "at_stake_eur")
     of_application = (
         "applicant",
         "received_at",
@@ -79,6 +79,7 @@ class CaseSerializer(ModelSerializer):
         fields = [
             *("id", "kind", "stage", "title", "criteria", "opened_at", "decided_at", "closed_at", "applicant"),
             *("received_at", "channel", "person", "person_role", "statement", "attachment_name", "fee_eur"),
+            "at_stake_eur",
         ]
 
     @extend_schema_field(serializers.DateTimeField(allow_null=True))

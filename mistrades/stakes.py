@@ -1,9 +1,11 @@
-"""What is at stake for the benefited participant."""
+"""What is at stake in a case, and for the benefited participant."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
+from functools import cache
 
 from accounts.models import Participant
 from market import selectors
@@ -13,9 +15,11 @@ from mistrades.assessment import Figures
 from mistrades.models import Claim, Right, VotingRight
 from rulebook import take_over
 from rulebook.bookings import BookingKind
+from rulebook.figures import rounded
 from rulebook.take_over import Fate, Fill
 from rulebook.terms import Side
 from rulebook.voting import disadvantaged_side, gain
+from surveillance import losses
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,17 @@ class HandOver:
     claim: Claim
     leg: Trade
     quantity: int
+
+
+def in_eur(trades: Iterable[Trade]) -> Decimal | None:
+    """What they lost against their references, to the cent. None if a reference or a rate is missing."""
+    per_eur, total = cache(selectors.per_eur), Fraction(0)
+    for trade in trades:
+        loss, rate = losses.loss_in(trade), per_eur(trade.terms.currency, trade.trading_date)
+        if loss is None or rate is None:
+            return None
+        total += Fraction(loss) / Fraction(rate)
+    return rounded(total, 2)
 
 
 def benefited_side(claim: Claim) -> Side:

@@ -14,11 +14,13 @@ from common.errors import Conflict, Refusal
 from common.templatetags.figures import money, precise, when
 from market.models import Trade
 from market.naming import number_of
-from mistrades import assessment
+from mistrades import assessment, stakes
 from mistrades.models import Case, Claim
 from mistrades.services import lapses, settling
 from mistrades.services.ledger import Ledger, claims_in_full, listed, read_again, step
 from mistrades.services.receipts import Receipt, receipt
+from webhooks import events
+from webhooks.models import EventType
 
 MOST_TRADES = 2000
 LARGEST_ATTACHMENT_BYTES = 20 * 2**20
@@ -112,6 +114,7 @@ def _keeping(case: Case, attachment: UploadedFile | None) -> Iterator[None]:
 def _file(ledger: Ledger, case: Case, trades: Sequence[Trade], arrival: Receipt) -> None:
     first = min(trades, key=lambda trade: trade.time)
     case.fee_eur = ledger.settings.nearest(first.time).application_fee_eur
+    case.at_stake_eur = stakes.in_eur(trades)
     case.title, case.timezone = title_for(trades), first.product.timezone
     case.stage, case.opened_at, case.urgent_since = Case.Stage.WAITING, ledger.now, arrival.received_at
     for name, value in arrival.fields().items():
@@ -125,7 +128,14 @@ def _file(ledger: Ledger, case: Case, trades: Sequence[Trade], arrival: Receipt)
     text = f"Your application for {listed(claims)} was received at {at}. The fee is {money(case.fee_eur)}."
     ledger.tell(case, case.applicant_id, "application received", text)
     ledger.tell_staff(f"{case}: {case.applicant} has applied", f"{case.title}.", case.get_absolute_url())
+    events.publish([_event(case, trades)], ledger.now)
     lapses.review(ledger, case.applicant_id, trade_ids)
+
+
+def _event(case: Case, trades: Sequence[Trade]) -> events.Event:
+    data = {name: getattr(case, name) for name in ("id", "title", "received_at", "at_stake_eur")}
+    data |= {"applicant": str(case.applicant), "trade_count": len(trades)}
+    return events.Event(EventType.APPLICATION, case.get_absolute_url(), data)
 
 
 def _check(actor: User, trades: Sequence[Trade], received_at: datetime, attachment: UploadedFile | None) -> None:

@@ -11,7 +11,7 @@ from common.errors import Conflict, Refusal, required
 from common.web.access import Can
 from market.models import Trade
 from market.naming import number_of
-from mistrades import assessment
+from mistrades import assessment, stakes
 from mistrades.assessment import Figures
 from mistrades.models import Case, Claim, VotingRight
 from mistrades.services import outcomes, settling
@@ -36,6 +36,9 @@ def confirm(actor: User, case: Case, now: datetime, *, fingerprint: str | None =
         grouped.pop(Outcome.UNDETERMINED, None)
         if not grouped:
             raise Refusal("A reference, range or exchange rate is missing. Supply it, or depart with a reason.")
+        if len(pending) == len(figures):
+            # A reference may have been determined, or a rate loaded, since the application.
+            Case.objects.filter(pk=case.pk).update(at_stake_eur=stakes.in_eur(claim.trade for claim in pending))
         proposed = _for_the_record(pending, figures)
         ledger.log(case, "case.confirmed", "The assessment is confirmed.", before="pending", assessment=proposed)
         for outcome, claims in grouped.items():

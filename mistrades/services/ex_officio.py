@@ -16,7 +16,7 @@ from common.web.access import Can
 from market.models import Instrument, Trade
 from market.models.trades import OFF_BOOK
 from market.selectors import trades_in_full
-from mistrades import assessment, contracts
+from mistrades import assessment, contracts, stakes
 from mistrades.models import Case, Claim
 from mistrades.services import outcomes, settling
 from mistrades.services.applications import title_for
@@ -115,6 +115,7 @@ def review(actor: User, selection: Selection, now: datetime, *, reason: str, pre
             criteria=str(selection),
             recorded_by=actor,
             title=title_for(trades),
+            at_stake_eur=stakes.in_eur(trades),
             timezone=trades[0].product.timezone,
             opened_at=now,
             urgent_since=now,

@@ -1,9 +1,3 @@
-"""Cases, rights and bookings.
-
-A key to a trade has a trigger in place of a constraint, which would make an application wait for a withdrawal.
-A step looks for its trades under the procedure's lock, and a withdrawal takes that lock for its last check.
-"""
-
 from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
@@ -13,35 +7,14 @@ from django.db.models import Exists, F, OuterRef, Q, Subquery, When
 from django.db.models.functions import Coalesce
 from django.urls import reverse
 
-from accounts.models import FIRM_ROLES, OwnedQuerySet, Participant, User
-from common.fields import ExactField, append_only, choices
+from accounts.models import OwnedQuerySet, Participant, User
+from common.fields import ExactField, append_only
 from common.web.access import Can
 from market.models import Trade, guards
-from rulebook.bookings import BookingKind, Link
-from rulebook.terms import Side
-from rulebook.voting import Deadline
-
-PERSON_ROLES = [(role.value, role.label) for role in FIRM_ROLES]
-
-
-class Channel(models.TextChoices):
-    PORTAL = "portal"
-    TELEPHONE = "telephone"
-    FAX = "fax"
-    EMAIL = "email", "E-mail"
-
-
-class Received(models.Model):
-    """When a participant's word arrived, how, and from whom."""
-
-    received_at = models.DateTimeField(null=True)
-    channel = models.CharField(choices=Channel, blank=True)
-    person = models.CharField(blank=True)
-    person_role = models.CharField(choices=PERSON_ROLES, blank=True)
-    recorded_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
-
-    class Meta:
-        abstract = True
+from mistrades.models.bookings import Booking
+from mistrades.models.receipts import Received
+from mistrades.models.rights import VotingRight
+from rulebook.bookings import BookingKind
 
 
 class CaseQuerySet(models.QuerySet["Case"]):
@@ -103,6 +76,10 @@ class Case(Received):
     attachment = models.FileField(upload_to="attachments/%Y-%m", max_length=300, blank=True)
     attachment_name = models.CharField(blank=True)
     fee_eur = ExactField(null=True)
+    at_stake_eur = ExactField(
+        null=True,
+        help_text="Its trades' loss, as of its opening or confirmation. Null if a reference or rate was missing.",
+    )
     submission = models.CharField(blank=True, help_text="The sender's key, which makes a repeat harmless.")
     title = models.CharField()
     timezone = models.CharField()
@@ -218,167 +195,6 @@ class Claim(models.Model):
 
     def __str__(self) -> str:
         return f"{self.trade} in {self.case}"
-
-
-class RightQuerySet(OwnedQuerySet):
-    def unsettled(self) -> "RightQuerySet":
-        return self.filter(status__in=[Right.Status.OPEN, Right.Status.HELD])
-
-    def live(self) -> "RightQuerySet":
-        """Unsettled, or waiting for a supervisor's word on the take-over."""
-        return self.filter(status__in=[Right.Status.OPEN, Right.Status.HELD, Right.Status.TAKE_OVER_DUE])
-
-
-class Right(models.Model):
-    """A right that lapses unless it is used at once. Its clock starts when the holder is told."""
-
-    class Status(models.TextChoices):
-        OPEN = "open"
-        HELD = "held"
-        TAKE_OVER_DUE = "take_over_due"
-        USED = "used"
-        FORFEITED = "forfeited"
-        VOID = "void"
-
-    class Hold(models.TextChoices):
-        OUTAGE = "outage", "The portal was down during the time allowed"
-        NO_USER = "no_user", "The firm lost its last portal user during the time allowed"
-
-    participant = models.ForeignKey(Participant, models.PROTECT, null=True, related_name="+")
-    status = models.CharField(choices=Status, default=Status.OPEN)
-    watched_from = models.DateTimeField(null=True, help_text="From when an outage would be to the holder's cost.")
-    told_at = models.DateTimeField(null=True)
-    told_in_portal = models.BooleanField(default=False, help_text="Its time counts only while it has a portal user.")
-    held_because = models.CharField(choices=Hold, blank=True, help_text="While this is set, the time limit is waived.")
-    expires_at = models.DateTimeField(null=True)
-    remind_at = models.DateTimeField(null=True, help_text="Null once the reminder has gone.")
-    enforce_after = models.DateTimeField(null=True)
-    settled_at = models.DateTimeField(null=True)
-
-    objects = RightQuerySet.as_manager()
-
-    class Meta:
-        abstract = True
-        ordering = ["-pk"]
-        indexes = [models.Index(fields=["enforce_after"], condition=Q(status="open"), name="%(class)s_open")]
-
-    def get_absolute_url(self) -> str:
-        raise NotImplementedError
-
-    @property
-    def zone(self) -> tzinfo:
-        raise NotImplementedError
-
-    @property
-    def deadline(self) -> Deadline | None:
-        if self.expires_at is None or self.enforce_after is None:
-            return None
-        return Deadline(self.expires_at, self.enforce_after - self.expires_at)
-
-    @property
-    def is_unsettled(self) -> bool:
-        return self.status in (Right.Status.OPEN, Right.Status.HELD)
-
-    @property
-    def is_live(self) -> bool:
-        return self.is_unsettled or self.status == Right.Status.TAKE_OVER_DUE
-
-
-class VotingRight(Right, Received):
-    class Kind(models.TextChoices):
-        PRICE = "price", "Cancellation or correction"
-        TAKE_OVER = "take_over", "Take-over of the other legs"
-
-    class Choice(models.TextChoices):
-        CORRECT = "correct", "Correct the price"
-        CANCEL = "cancel", "Cancel the trades"
-        TAKE_OVER = "take_over", "Hand the other legs over"
-        KEEP = "keep", "Keep the other legs"
-
-    case = models.ForeignKey(Case, models.PROTECT, related_name="voting_rights")
-    claims = models.ManyToManyField(Claim, related_name="voting_rights")
-    kind = models.CharField(choices=Kind)
-    choice = models.CharField(choices=Choice, blank=True)
-    declined = models.BooleanField(default=False, help_text="A supervisor declined the take-over that it chose.")
-
-    def __str__(self) -> str:
-        return f"voting right {self.pk} in {self.case}"
-
-    def get_absolute_url(self) -> str:
-        return self.case.get_absolute_url()
-
-    @property
-    def zone(self) -> tzinfo:
-        return self.case.zone
-
-    @property
-    def options(self) -> list["VotingRight.Choice"]:
-        """The last is what happens with no vote."""
-        if self.kind == VotingRight.Kind.PRICE:
-            return [VotingRight.Choice.CORRECT, VotingRight.Choice.CANCEL]
-        return [VotingRight.Choice.TAKE_OVER, VotingRight.Choice.KEEP]
-
-
-class LapseNotice(Right):
-    """The notice that a participant could apply, after which its right to do so lapses."""
-
-    trade = models.ForeignKey(Trade, models.PROTECT, related_name="lapse_notices", db_constraint=False)
-
-    class Meta(Right.Meta):
-        constraints = [models.UniqueConstraint(fields=["trade", "participant"], name="told_once")]
-        triggers = [guards.trade_exists()]
-
-    def __str__(self) -> str:
-        return f"right to apply for {self.trade}"
-
-    def get_absolute_url(self) -> str:
-        return self.trade.get_absolute_url()
-
-    @property
-    def zone(self) -> tzinfo:
-        return self.trade.zone
-
-
-class BookingQuerySet(models.QuerySet["Booking"]):
-    def visible_to(self, user: User) -> "BookingQuerySet":
-        if user.can(Can.SEE_MARKET):
-            return self
-        return self.own_link().filter(participant=user.participant_id) if user.participant_id else self.none()
-
-    def own_link(self) -> "BookingQuerySet":
-        """The link in each chain on which the trading participant itself stands."""
-        return self.filter(party=F("participant"))
-
-
-class Booking(models.Model):
-    """One link of a counter trade or a new trade. See `rulebook.bookings.Booking`."""
-
-    case = models.ForeignKey(Case, models.PROTECT, related_name="bookings")
-    trade = models.ForeignKey(Trade, models.PROTECT, related_name="bookings", db_constraint=False)
-    kind = models.CharField(choices=choices(BookingKind))
-    participant = models.ForeignKey(Participant, models.PROTECT, null=True, related_name="+")
-    party = models.ForeignKey(Participant, models.PROTECT, null=True, related_name="+", db_index=False)
-    link = models.CharField(choices=choices(Link))
-    clearing_member = models.ForeignKey(Participant, models.PROTECT, null=True, related_name="+", db_index=False)
-    side = models.CharField(choices=choices(Side))
-    price = ExactField()
-    quantity = models.PositiveIntegerField()
-    booked_at = models.DateTimeField(db_index=True)
-
-    objects = BookingQuerySet.as_manager()
-
-    class Meta:
-        ordering = ["pk"]
-        triggers = [*append_only(), guards.trade_exists()]
-
-    def __str__(self) -> str:
-        return f"{self.kind} of {self.trade}"
-
-    @property
-    def against(self) -> str:
-        if self.link == Link.CLEARING_HOUSE:
-            return "Clearing house"
-        return self.clearing_member.code if self.clearing_member else "Clearing member not on record"
 
 
 class CaseEvent(models.Model):
