@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date, datetime
 
-from django.db.models import Exists, OuterRef, Sum
+from django.db.models import Exists, OuterRef, QuerySet, Sum
 
 from common.locks import Lock
 from market import orderlog
 from market.backlog import Job
-from market.models import OrderFile, Product, Stretch
+from market.models import DueWork, OrderFile, Product, Stretch
 from otr import inputs, months
 from otr.models import Obligations
 from rulebook import quoting
@@ -27,16 +27,23 @@ def mark_day_due(shard: int, day: date, since: datetime | None = None) -> None:
 
 def events_due() -> int:
     """In the large files that are due."""
+    return large_files_due().aggregate(total=Sum("events"))["total"] or 0
+
+
+def large_files_due() -> QuerySet[OrderFile]:
     marks = JOB.due.filter(key=OuterRef("shard"), trading_date=OuterRef("trading_date"))
     marks = marks.exclude(since__gt=OuterRef("last_at"))
-    files = OrderFile.objects.filter(Exists(marks), trading_date__in=JOB.due.values("trading_date"), is_small=False)
-    return files.aggregate(total=Sum("events"))["total"] or 0
+    return OrderFile.objects.filter(Exists(marks), trading_date__in=JOB.due.values("trading_date"), is_small=False)
 
 
 def is_far_behind() -> bool:
-    """Whether more is due than the latest events of a day that has been counted before."""
+    return far_behind().exists()
+
+
+def far_behind() -> QuerySet[DueWork]:
+    """The marks that stand for more than the latest events of a day that has been counted before."""
     counted = Stretch.objects.filter(shard=OuterRef("key"), trading_date=OuterRef("trading_date"), ends_at=END)
-    return JOB.pending.exclude(Exists(counted.filter(last_at__lte=OuterRef("since") + orderlog.LIVE_OVERLAP))).exists()
+    return JOB.pending.exclude(Exists(counted.filter(last_at__lte=OuterRef("since") + orderlog.LIVE_OVERLAP)))
 
 
 def _count_shard(shard: int, due: list[date], now: datetime) -> None:

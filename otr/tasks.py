@@ -7,7 +7,7 @@ from otr import counting, months, services
 
 @shared_task
 def count_orders() -> None:
-    """Sent every second, so that each idle worker takes on shards of a large load."""
+    """Sent every second while the pass is far behind, so that each idle worker takes on shards of a large load."""
     counting.JOB.work(timezone.now(), wait=False)
 
 

@@ -1,5 +1,6 @@
 """The Celery app. Every task is a sweep over the database, so a lost or repeated message does no harm."""
 
+import gc
 import logging
 import math
 import os
@@ -7,10 +8,10 @@ import sys
 import time
 from contextlib import closing, suppress
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from celery import Celery, Task, beat
-from celery.signals import setup_logging, task_prerun, worker_init
+from celery.signals import setup_logging, task_prerun, worker_init, worker_ready
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.db import Error as DatabaseFailure
@@ -19,18 +20,26 @@ from django.utils import timezone
 from redis import Redis, RedisError
 
 from common.errors import Busy
+from tapewatch.pacing import Pace
+
+if TYPE_CHECKING:
+    from tapewatch.lookout import Lookout
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "tapewatch.settings")
+# Django's checks would import every view into every worker. The web server runs them.
+os.environ.setdefault("CELERY_SKIP_CHECKS", "true")
 try:
     _is_demo = settings.DEMO
 except (ImproperlyConfigured, OSError) as _error:
     sys.exit(f"Error: {_error}")
 
 # Queues have workers of their own, so neither a long load nor a slow mail server delays what is live.
-QUEUES = ("deadlines", "mail", "inbox", "live", "bulk")
+QUEUES = ("deadlines", "mail", "webhooks", "inbox", "live", "bulk")
+# Each task, the seconds between two runs while it has work, and its queue.
 SWEEPS = [
     ("mistrades.tasks.enforce_deadlines", 0.5, "deadlines"),
     ("accounts.tasks.send_mail", 2, "mail"),
+    ("webhooks.tasks.send_webhooks", 1, "webhooks"),
     ("intake.tasks.watch_inbox", 0.4, "inbox"),
     ("intake.tasks.run_queued_loads", 1, "bulk"),
     ("intake.tasks.finish_upgrade", 30, "bulk"),
@@ -38,14 +47,20 @@ SWEEPS = [
     ("compliance.tasks.watch_feeds", 15, "bulk"),
     ("surveillance.tasks.screen_improve_trades", 2, "bulk"),
     ("compliance.tasks.run_due_checks", 0.5, "live"),
-    # For a site that runs no worker on the `live` queue.
-    ("compliance.tasks.run_due_checks", 5, "bulk"),
     ("market.tasks.tidy_segments", 5, "bulk"),
     ("otr.tasks.count_orders", 1, "bulk"),
     ("otr.tasks.keep_months_current", 30, "bulk"),
     *([("demo.tasks.keep_trading", 4, "bulk")] if _is_demo else []),
 ]
+# The `bulk` workers stand in for a queue that has no worker, or one that is held up: so many messages wait in it.
+STAND_INS = {task: queue for task, _, queue in SWEEPS if queue in ("live", "webhooks")}
+SWEEPS += [(task, 5, "bulk") for task in STAND_INS]
+UNATTENDED = 4
 
+# The share of one core that a task may take in each worker, so that trades and pages keep the rest.
+SHARES = {"compliance.tasks.run_due_checks": 0.2, "surveillance.tasks.screen_improve_trades": 0.02}
+# A task that shows no sign of work is still sent so often. The deadline worker's run is also its heartbeat.
+IDLE_SECONDS, IDLE_DEADLINES_SECONDS = 60, 3
 # More than a queue gets before its messages expire, so only those that a worker would skip are dropped.
 LONGEST_QUEUE = 250
 # A failure that a worker since gone has left on record is cleared within this time.
@@ -59,7 +74,16 @@ class Sweep(Task):
 
     cleared_at = -math.inf
 
+    def __init__(self) -> None:
+        self._pace = Pace(SHARES[self.name]) if self.name in SHARES else None
+
     def __call__(self) -> None:
+        if self._pace:
+            self._pace.run(self._sweep)
+        else:
+            self._sweep()
+
+    def _sweep(self) -> None:
         # Celery imports this module before Django has loaded the models.
         from common import failures
 
@@ -99,15 +123,40 @@ app.autodiscover_tasks()
 
 
 class Scheduler(beat.Scheduler):
+    """Sends a sweep when it has work. See `tapewatch.lookout`."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._sent_at: dict[str, float] = {}
+
     def adjust(self, n: float, drift: float = 0) -> float:
         """Celery's own wakes 10 ms early and spins until the task is due, which adds up over so many sweeps."""
         return n
 
     def apply_entry(self, entry: beat.ScheduleEntry, producer: Any = None) -> None:
         """Only a worker drops a message that has expired, so those for a dead one would pile up."""
+        if not self._is_wanted(entry):
+            return
+        self._sent_at[entry.name] = time.monotonic()
         super().apply_entry(entry, producer)
         with suppress(RedisError):
             self._broker.ltrim(entry.options["queue"], 0, LONGEST_QUEUE - 1)
+
+    def _is_wanted(self, entry: beat.ScheduleEntry) -> bool:
+        queue = entry.options["queue"]
+        if queue == "bulk" and entry.task in STAND_INS:
+            with suppress(RedisError):
+                waiting = cast(int, self._broker.llen(STAND_INS[entry.task]))
+                return waiting >= UNATTENDED and self._lookout.has_work(entry.task)
+        idle_seconds = IDLE_DEADLINES_SECONDS if queue == "deadlines" else IDLE_SECONDS
+        is_overdue = time.monotonic() > self._sent_at.get(entry.name, -math.inf) + idle_seconds
+        return is_overdue or self._lookout.has_work(entry.task)
+
+    @cached_property
+    def _lookout(self) -> "Lookout":
+        from tapewatch import lookout
+
+        return lookout.Lookout(lookout.signs_of_work())
 
     @cached_property
     def _broker(self) -> Redis:
@@ -124,6 +173,13 @@ def check_database_server(**_: object) -> None:
             database_server.refuse_if_unfit()
     except ImproperlyConfigured as error:
         sys.exit(f"Error: {error}")
+
+
+@worker_ready.connect
+def collect_less(**_: object) -> None:
+    """What is loaded by now stays for good, and a sweep makes many short-lived objects."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @task_prerun.connect

@@ -1,6 +1,7 @@
 """Keeping the child processes of `tapewatch up` running, and ending them with it."""
 
 import ctypes
+import errno
 import os
 import signal
 import subprocess
@@ -9,9 +10,12 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 RESTART_PAUSE_SECONDS = 2
 STOP_PATIENCE_SECONDS = 8
+# Beside a busy process this leaves a quarter of the core: enough to let go of a lock soon.
+NICENESS = 5
 _PR_SET_PDEATHSIG = 1
 
 
@@ -22,6 +26,7 @@ class Child:
     inherited_files: Sequence[int] = ()
     process: subprocess.Popen[bytes] | None = None
     started: float = 0
+    gives_way: bool = False
 
     def keep_running(self) -> None:
         if self.process is not None:
@@ -38,6 +43,8 @@ class Child:
             start_new_session=True,
             preexec_fn=_end_with_parent,
         )
+        if self.gives_way:
+            _give_way(self.process.pid)
 
     def ask_to_stop(self) -> None:
         if self.process is not None:
@@ -69,6 +76,20 @@ def stop(children: Sequence[Child]) -> None:
     until = time.monotonic() + STOP_PATIENCE_SECONDS
     for child in children:
         child.wait_or_kill(until)
+
+
+def _give_way(pid: int) -> None:
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, pid, min(os.getpriority(os.PRIO_PROCESS, 0) + NICENESS, 19))
+    # Linux may share the cores out by session first, and each child has its own. It allows ten changes a second.
+    for _ in range(3):
+        try:
+            Path(f"/proc/{pid}/autogroup").write_text(str(NICENESS))
+            return
+        except OSError as error:
+            if error.errno != errno.EAGAIN:
+                return
+            time.sleep(0.1)
 
 
 def _end_with_parent() -> None:

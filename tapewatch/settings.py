@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 from importlib.util import find_spec
+from ipaddress import ip_network
 from logging import LogRecord
 from pathlib import Path
 from typing import Any
@@ -172,6 +173,12 @@ else:
     EMAIL_FILE_PATH = HOME / "mail"
 EMAIL_TIMEOUT = 10
 DEFAULT_FROM_EMAIL = env.str("TAPEWATCH_MAIL_FROM", "tapewatch@localhost")
+
+WEBHOOK_NETWORKS = environment.read(
+    "TAPEWATCH_WEBHOOK_NETWORKS",
+    lambda text: [ip_network(each) for each in text.replace(",", " ").split()],
+    "networks like 10.1.0.0/16, separated by commas",
+)
 
 REDIS_URL = environment.read("REDIS_URL", environment.broker, "like redis://host:6379/0")
 

@@ -151,8 +151,8 @@ def _web_server(listener: socket.socket) -> Child:
 def _worker(queue: str) -> Child:
     pool = ["--pool=threads", f"--concurrency={THREADS[queue]}"] if queue in THREADS else ["--pool=solo"]
     command = _celery("worker", f"--queues={queue}", f"--hostname={queue}@%h", *pool)
-    # Bulk work gives way to pages, live batches and deadlines.
-    return Child(f"{queue} worker", ["nice", *command] if queue == "bulk" else command)
+    # Ratios, checks and bulk work give way to pages, live batches and deadlines.
+    return Child(f"{queue} worker", command, gives_way=queue in ("live", "bulk"))
 
 
 def _celery(*arguments: str) -> list[str]:
