@@ -8,17 +8,17 @@ from datetime import date, datetime, timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from common.bulk.workspace import Workspace, workspace
 from compliance.models import PhaseChange
+from compliance.shared import SharedDay
 from market import books
-from market.models import FeedDay, Instrument, Product, Trade, TradeQuerySet
-from market.selectors import instruments_in_full
+from market.models import Instrument, Product, Trade, TradeQuerySet
 from rulebook.checks.records import Execution, Finding, State, StateChange
 from rulebook.orderlog import OrderLog
 from rulebook.orders import OrderEvent, OrderType
-from rulebook.periods import BEGINNING, END, Period
+from rulebook.periods import BEGINNING, END, Period, Timeline
 from rulebook.terms import Origin, Phase
 
 if TYPE_CHECKING:
@@ -61,6 +61,11 @@ class Day:
     again_since: datetime | None = None
     _logs: dict[int, OrderLog] = field(default_factory=dict)
 
+    @cached_property
+    def shared(self) -> SharedDay:
+        """A round puts its own here, which has other products too."""
+        return SharedDay({self.product.pk: self.product}, self.date)
+
     def begin(self, changed_from: datetime) -> None:
         """Make ready for the next check."""
         self.lacking, self.lacked_at, self.again_at, self.again_since = [], {}, None, None
@@ -96,9 +101,7 @@ class Day:
     @cached_property
     def feeds(self) -> dict[str, datetime]:
         """The kinds that have arrived, each with its newest time."""
-        feeds = dict(
-            FeedDay.objects.filter(product=self.product, trading_date=self.date).values_list("kind", "last_at")
-        )
+        feeds = {feed.kind: feed.last_at for feed in self.shared.feeds[self.product.pk]}
         if "orders" in feeds:
             feeds["orders"] = min(feeds["orders"], self._order_log.ends_at - timedelta.resolution)
         return feeds
@@ -118,7 +121,11 @@ class Day:
     @cached_property
     def parameters(self) -> dict[str, Any]:
         """Each as it stood at the day's end."""
-        return self.product.check_parameters.in_force(self.period.ends_at - timedelta.resolution)
+        return self.dated_parameters.at(self.period.ends_at - timedelta.resolution) or {}
+
+    @property
+    def dated_parameters(self) -> Timeline[dict[str, Any]]:
+        return self.shared.parameters[self.product.pk]
 
     def span(self, name: str) -> timedelta:
         """A parameter whose name ends in its unit."""
@@ -126,14 +133,20 @@ class Day:
 
     @cached_property
     def instruments(self) -> dict[int, Instrument]:
-        return instruments_in_full().filter(product=self.product).in_bulk()
+        return {each.pk: each for each in self.product.instruments.all()}
 
     def records(self, model: Any, time_field: str = "time") -> QuerySet[Any]:
+        if self.product.pk not in self.shared.with_records(model, time_field):
+            return model.objects.none()  # type: ignore[no-any-return]
         period = {f"{time_field}__gte": self.period.starts_at, f"{time_field}__lt": self.period.ends_at}
         return model.objects.filter(product=self.product, **period)  # type: ignore[no-any-return]
 
     def trades(self) -> TradeQuerySet:
-        return Trade.objects.in_product(self.product, self.period).in_tape_order()
+        return self._trades.all()
+
+    def may_have_trades(self, condition: Q, since: datetime) -> bool:
+        """Cheaper than asking `trades`, for a condition that is seldom met."""
+        return self.shared.may_have_trades(self.product.pk, condition, max(since, self.period.starts_at))
 
     def executions(self, instrument_id: int) -> list[Execution]:
         """The trades that set an exchange price."""
@@ -180,10 +193,14 @@ class Day:
         return bool(self._order_log.having(*OrderType) if column == "order_type" else self._order_log.having(column))
 
     @cached_property
+    def _trades(self) -> TradeQuerySet:
+        return Trade.objects.in_product(self.product, self.period).in_tape_order()
+
+    @cached_property
     def _order_log(self) -> "ProductLog":
         from market.flow.log import ProductLog
 
-        return ProductLog(self.product.pk, self.date)
+        return ProductLog(self.product.pk, self.date, self.shared.order_logs)
 
     @cached_property
     def _space(self) -> Workspace:

@@ -1,14 +1,17 @@
 """A day's records as the rulebook's `Market`s, from the time that new data can have changed a verdict."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
+from django.db.models import Max, Min, Q
+
 from accounts.models import Participant
 from compliance.day import Day, Findings
-from market.models import FeedDay, TradeQuerySet
+from market.models import TradeQuerySet
 from rulebook.checks.market import Market
 from rulebook.checks.off_book import OUTSIDE_THE_BOOK
 from rulebook.checks.phases import Phases
@@ -42,14 +45,15 @@ def executions(trades: TradeQuerySet) -> Iterator[tuple[int, Execution]]:
         yield pk, Execution(*terms, *parties, Side(side) if side else None)
 
 
-def not_in_book(day: Day, *origins: Origin) -> TradeQuerySet:
-    """Put so that the index of such trades serves."""
-    return day.trades().exclude(origin=Origin.BOOK).filter(origin__in=origins)
+def not_in_book(day: Day, *origins: Origin) -> Iterator[tuple[int, Execution]]:
+    if any(day.product.pk in day.shared.with_origin(origin) for origin in origins):
+        # Put so that the index of such trades serves.
+        yield from executions(day.trades().exclude(origin=Origin.BOOK).filter(origin__in=origins))
 
 
 def parameters(day: Day) -> Timeline[dict[str, Any]]:
     """The product's, as they stood at the day's start and after each change in it."""
-    ever, start = day.product.check_parameters.timeline(), day.period.starts_at
+    ever, start = day.dated_parameters, day.period.starts_at
     changes = [(at, values) for at, values in ever.entries if start < at < day.period.ends_at]
     return Timeline([(BEGINNING, ever.at(start) or {}), *changes])
 
@@ -97,6 +101,14 @@ class Markets:
     def has_traded(self, pk: int, *, before: datetime) -> bool:
         return self._setting_prices().filter(instrument=pk, time__lt=before).exists()
 
+    def extremes(self, starts: Sequence[datetime]) -> Iterator[list[tuple[Decimal, Decimal] | None]]:
+        """For each instrument, its lowest and highest price since each of these instants, if it has traded."""
+        figures = [each("price", filter=Q(time__gte=at)) for at in starts for each in (Min, Max)]
+        trades = self._setting_prices().filter(time__gte=min(starts)).order_by().values("instrument")
+        for row in trades.annotate(**{f"figure_{n}": each for n, each in enumerate(figures)}):
+            _, *prices = row.values()
+            yield [None if low is None else (low, high) for low, high in zip(prices[::2], prices[1::2], strict=True)]
+
     def traded(self) -> Collection[int]:
         """The instruments with trades to look at."""
         return self._recent.keys() if self.is_resumed else self.day.traded
@@ -140,10 +152,8 @@ class Markets:
     @cached_property
     def _complete_until(self) -> datetime:
         day = self.day
-        live = FeedDay.objects.filter(
-            product=day.product, trading_date=day.date, kind__in=("orders", "trades"), live=True
-        )
-        reached = min(live.values_list("last_at", flat=True), default=day.now) - AT_ONCE
+        live = [feed for feed in day.shared.feeds[day.product.pk] if feed.live and feed.kind in ("orders", "trades")]
+        reached = min((feed.last_at for feed in live), default=day.now) - AT_ONCE
         return min(day.now - SHORTEST_WAIT, max(reached, day.now - LONGEST_WAIT))
 
 

@@ -1,4 +1,8 @@
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from datetime import datetime
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 from django.contrib.postgres.fields import ArrayField
@@ -30,18 +34,28 @@ class CheckParametersQuerySet(models.QuerySet["CheckParameters"]):
         return self.timeline().at(at) or {}
 
     def timeline(self) -> Timeline[dict[str, Any]]:
-        """For one product. Of a corridor's amount and percentage, the later one counts."""
-        found: dict[str, Any] = {}
-        entries = []
-        for version in self.values():
-            stated = {name: value for name, value in version.items() if value not in (None, "")}
-            for forms in ({name, f"{name}_percent"} for name in CORRIDORS):
-                if stated.keys() & forms:
-                    found |= dict.fromkeys(sorted(forms))
-            found |= stated
-            own = {name: found[name] for name in found if name not in ("id", "load_id", "product_id", "valid_from")}
-            entries.append((version["valid_from"], own))
-        return Timeline(entries)
+        """For one product."""
+        return _timeline(self.values())
+
+    def timelines(self) -> defaultdict[int, Timeline[dict[str, Any]]]:
+        """By product id."""
+        versions = groupby(self.order_by("product_id", "valid_from").values(), itemgetter("product_id"))
+        return defaultdict(Timeline, {pk: _timeline(own) for pk, own in versions})
+
+
+def _timeline(versions: Iterable[Mapping[str, Any]]) -> Timeline[dict[str, Any]]:
+    """Of a corridor's amount and percentage, the later one counts."""
+    found: dict[str, Any] = {}
+    entries = []
+    for version in versions:
+        stated = {name: value for name, value in version.items() if value not in (None, "")}
+        for forms in ({name, f"{name}_percent"} for name in CORRIDORS):
+            if stated.keys() & forms:
+                found |= dict.fromkeys(sorted(forms))
+        found |= stated
+        own = {name: found[name] for name in found if name not in ("id", "load_id", "product_id", "valid_from")}
+        entries.append((version["valid_from"], own))
+    return Timeline(entries)
 
 
 class CheckParameters(Loaded):

@@ -1,12 +1,12 @@
 """Running the checks for each product and day that new data has touched."""
 
-from collections.abc import Collection, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
-from django.db.models import Count, Min, Q
-from django.db.models.functions import Coalesce
+from django.db.models import Count, Q
 
 from accounts.models import Participant
 from common.locks import Lock
@@ -14,7 +14,8 @@ from common.web import pictures
 from compliance.checks import CHECKS
 from compliance.day import Check, Day
 from compliance.models import CheckRun, CheckStart
-from market.backlog import Job
+from compliance.shared import SharedDay
+from market.backlog import Job, Marks
 from market.models import DueWork, FeedDay, Product
 from rulebook.checks.records import Finding
 from rulebook.periods import BEGINNING, END, Period
@@ -67,18 +68,29 @@ def _mark(since: Mapping[tuple[int, date], datetime], kind: str) -> None:
     )
 
 
-def _run_days(product_id: int, days: list[date], now: datetime) -> None:
-    product, starts = Product.objects.filter(pk=product_id).first(), start_dates()
-    if product is None:
-        return
-    for day in days:
-        marks = JOB.due.filter(key=product_id, trading_date=day).values_list("kind")
-        changes = dict(marks.annotate(first_at=Min(Coalesce("since", BEGINNING))))
-        with ExitStack() as resources:
-            _run_day(Day(product, day, now, resources), starts, changes)
+def _begin_round(marks: Marks, now: datetime) -> Callable[[int], None]:
+    products, starts = Product.objects.prefetch_related("terms").in_bulk(marks), start_dates()
+    # By day, product and kind of data, the earliest time that has changed.
+    changes: defaultdict[date, defaultdict[int, dict[str, datetime]]] = defaultdict(lambda: defaultdict(dict))
+    for mark in (mark for pk in products for mark in marks[pk]):
+        own = changes[mark.trading_date][mark.key]
+        own[mark.kind] = min(mark.since or BEGINNING, own.get(mark.kind, END))
+    shared = {
+        day: SharedDay({pk: products[pk] for pk in own}, day, {pk: min(own[pk].values()) for pk in own})
+        for day, own in changes.items()
+    }
+
+    def run(product_id: int) -> None:
+        for trading_date in sorted(day for day in changes if product_id in changes[day]):
+            with ExitStack() as resources:
+                day = Day(products[product_id], trading_date, now, resources)
+                day.shared = shared[trading_date]
+                _run_day(day, starts, changes[trading_date][product_id])
+
+    return run
 
 
-JOB = Job(Lock.RUN_CHECKS, _run_days, title="Running the checks", part=lambda day: day)
+JOB = Job.in_rounds(Lock.RUN_CHECKS, _begin_round, title="Running the checks", part=lambda day: day)
 
 
 def _run_day(day: Day, starts: dict[str, date], changes: Mapping[str, datetime]) -> None:

@@ -4,10 +4,12 @@ A command works through it before it returns. Celery's sweeps share it out, and 
 killed process left. Work that fails stays due and shows on Coverage, and all other work goes on.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from functools import cache
 from itertools import groupby
+from typing import Any, NamedTuple
 
 from django.db import transaction
 from django.db.models import Min, QuerySet
@@ -20,6 +22,22 @@ from market.models import DueWork, Product
 
 # Sweeps leave a key that failed alone for so long.
 RETRY_PAUSE = timedelta(seconds=15)
+KEYS_A_ROUND = 100
+
+
+class Mark(NamedTuple):
+    """A row of `DueWork`."""
+
+    pk: int
+    key: int
+    trading_date: date
+    since: datetime | None
+    kind: str
+
+
+# By key, in the order of their days.
+Marks = Mapping[int, Sequence[Mark]]
+BeginRound = Callable[[Marks, datetime], Callable[[int], None]]
 
 
 def product_code(key: int) -> str:
@@ -32,6 +50,9 @@ class Job:
 
     `title` and `name_key` word a failure. `part` says which days belong together: when a key's days fail
     as a whole, each part is tried alone. By default a day depends on those before it, so all are one part.
+
+    With `begin_round`, many keys share their queries. It gets their marks and the time, and returns what does the work
+    for one key, in that key's own transaction and under its lock. So it must not share what the job itself writes.
     """
 
     lock: Lock
@@ -39,6 +60,18 @@ class Job:
     title: str = ""
     name_key: Callable[[int], str] = product_code
     part: Callable[[date], object] = lambda day: None
+    begin_round: BeginRound | None = None
+
+    @classmethod
+    def in_rounds(cls, lock: Lock, begin_round: BeginRound, **options: Any) -> "Job":
+        """A key that is handled alone is a round of one."""
+
+        def handle(key: int, days: list[date], now: datetime) -> None:
+            unmarked = [Mark(0, key, day, None, "") for day in days]
+            begin_round(job.marks([key], days) or {key: unmarked}, now)(key)
+
+        job = cls(lock, handle, begin_round=begin_round, **options)
+        return job
 
     @property
     def due(self) -> QuerySet[DueWork]:
@@ -62,26 +95,55 @@ class Job:
         """With `wait`, return only when what others have taken on is done too, and try what failed again at once."""
         resting = self.failures.filter(last_at__gt=now - RETRY_PAUSE).values_list("key", flat=True)
         keys = {*self.due.values_list("key", flat=True).distinct()} - {*(() if wait else resting)}
-        share_out(self.lock, sorted(keys), lambda key: self._work_on(key, now), wait=wait)
+        ordered = sorted(keys)
+        for first in range(0, len(ordered), KEYS_A_ROUND):
+            self._round(ordered[first : first + KEYS_A_ROUND], now, wait=wait)
 
-    def _work_on(self, key: int, now: datetime) -> None:
-        marks = dict(self.due.filter(key=key).order_by("trading_date").values_list("pk", "trading_date"))
-        error = self._try(key, marks, now) if marks else None
+    def marks(self, keys: Iterable[int], days: Iterable[date] | None = None) -> Marks:
+        due = self.due.filter(key__any=keys) if days is None else self.due.filter(key__any=keys, trading_date__in=days)
+        rows = map(Mark._make, due.order_by("key", "trading_date").values_list(*Mark._fields))
+        return {key: list(own) for key, own in groupby(rows, lambda mark: mark.key)}
+
+    def _round(self, keys: list[int], now: datetime, *, wait: bool) -> None:
+        # The marks are read first, so whatever the round reads later includes the data that they stand for.
+        known = self.marks(keys) if self.begin_round else {}
+
+        @cache
+        def begun() -> Callable[[int], None]:
+            assert self.begin_round
+            return self.begin_round(known, now)
+
+        def work_on(key: int) -> None:
+            marks = dict(self.due.filter(key=key).order_by("trading_date").values_list("pk", "trading_date"))
+            if covered := marks.keys() & {mark.pk for mark in known.get(key, ())}:
+                if self._try(lambda: begun()(key), covered) is None:
+                    marks = {pk: day for pk, day in marks.items() if wait and pk not in covered}
+            elif key in known and not wait:
+                return
+            self._work_alone(key, marks, now)
+
+        share_out(self.lock, keys, work_on, wait=wait)
+
+    def _work_alone(self, key: int, marks: dict[int, date], now: datetime) -> None:
+        def attempt(own: dict[int, date]) -> Exception | None:
+            return self._try(lambda: self.handle(key, sorted(set(own.values())), now), own.keys())
+
+        error = attempt(marks) if marks else None
         parts = [dict(part) for _, part in groupby(marks.items(), lambda mark: self.part(mark[1]))]
         if error and len(parts) > 1:
-            errors = [self._try(key, part, now) for part in parts]
+            errors = [attempt(part) for part in parts]
             error = next(filter(None, errors), None)
         if error is None:
             failures.clear(self.lock.name, key)
         else:
-            self._give_up(key, self.due.filter(pk__in=marks), error, now)
+            self._give_up(key, self.due.filter(pk__any=marks), error, now)
 
-    def _try(self, key: int, marks: dict[int, date], now: datetime) -> Exception | None:
+    def _try(self, work: Callable[[], None], mark_ids: Iterable[int]) -> Exception | None:
         try:
             disk.require_room()
             with transaction.atomic():
-                self.handle(key, sorted(set(marks.values())), now)
-                DueWork.objects.filter(pk__in=marks).delete()
+                work()
+                DueWork.objects.filter(pk__any=mark_ids).delete()
         except Exception as error:
             return error
         return None

@@ -62,7 +62,7 @@ def history(space: Workspace, instrument_id: int, day: date) -> Iterator[OrderEv
 
 
 @transaction.atomic
-def best_prices(space: Workspace, instrument_id: int, day: date, instants: Sequence[datetime]) -> list[Quote | None]:
+def best_prices(instrument_id: int, day: date, instants: Sequence[datetime]) -> list[Quote | None]:
     """The best bid and ask just before each of a day's instants, which must rise. None where the book is empty."""
     import numpy as np
 

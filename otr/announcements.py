@@ -17,7 +17,8 @@ CODE = "otr"
 def announce(data: ProductMonth, ratios: Sequence[Ratio], daily: Sequence[DailyRatio]) -> None:
     found = [_monthly_alert(data, ratio) for ratio in ratios if ratio.status == Ratio.Status.BREACH]
     found += [_daily_alert(data, ratio) for ratio in daily if ratio.status == Ratio.Status.BREACH]
-    known = list(data.narrowed(Alert.objects.filter(code=CODE, product=data.product, trading_date__range=data.span)))
+    stored = data.narrowed(Alert.objects.filter(code=CODE, product=data.product, trading_date__range=data.span))
+    known = [each for each in stored if each.trading_date in data.days or each.key.endswith(f":{data.month:%Y-%m}")]
     standing = {alert.key for alert in known if alert.supported}
     if known or found:
         alerts.reconcile(known, found, data.now)

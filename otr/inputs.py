@@ -3,32 +3,35 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, fields
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from functools import cache, cached_property
 from typing import Any
 
-from django.db.models import Q, Sum
+from django.db.models import Sum
 
 from accounts.models import Participant
 from market import calendars
-from market.models import FeedDay, Product
+from market.models import Product
 from otr import models
+from otr.shared import SharedMonth
+from otr.shared import next_month as next_month
 from rulebook import otr, quoting
-from rulebook.periods import ONE_DAY, Timeline
+from rulebook.periods import ONE_DAY, Timeline, instant
 from rulebook.quoting import Quoting
-
-
-def next_month(month: date) -> date:
-    return (month.replace(day=28) + timedelta(days=4)).replace(day=1)
 
 
 def in_force(product: Product, versions: Iterable[Any], days: Iterable[date]) -> dict[date, Any]:
     """For each day that has one, the version in force at its end."""
     timeline = Timeline((version.valid_from, version) for version in versions)
+    turns = [getattr(each, name, None) for _, each in timeline.entries for name in ("valid_from", "valid_until")]
+    near_a_turn = {at.toordinal() + offset for at in turns if at for offset in range(-2, 3)}
     found = {}
     for day in days if timeline.entries else ():
-        at = product.day_period(day).ends_at - timedelta.resolution
+        # Where nothing changes, any instant of the date will do, and is quicker to work out.
+        at = instant(day, time.min, UTC)
+        if day.toordinal() in near_a_turn:
+            at = product.day_period(day).ends_at - timedelta.resolution
         version = timeline.at(at)
         if version and at < (getattr(version, "valid_until", None) or at + ONE_DAY):
             found[day] = version
@@ -56,10 +59,22 @@ class ProductMonth:
     participant: Participant | None = None
     # Or only these participants'.
     participant_ids: Collection[int] | None = None
+    # With those, the only days whose daily ratios can have changed.
+    changed_days: Collection[date] | None = None
+
+    @cached_property
+    def shared(self) -> SharedMonth:
+        """A round puts its own here, which has other products too."""
+        return SharedMonth([self.product.pk], self.month)
 
     @cached_property
     def calendar_days(self) -> list[date]:
         return [self.month + ONE_DAY * offset for offset in range((next_month(self.month) - self.month).days)]
+
+    @property
+    def days(self) -> Collection[date]:
+        """Those whose daily ratios are worked out."""
+        return self.calendar_days if self.changed_days is None else self.changed_days
 
     @cached_property
     def trading_days(self) -> list[date]:
@@ -78,17 +93,15 @@ class ProductMonth:
         """Until the month is over, the latest trading day that is loaded."""
         if self.is_over:
             return self.calendar_days[-1]
-        return max(self._logged_anywhere, default=self.month)
+        return max(self.shared.logged_anywhere, default=self.month)
 
     @cached_property
     def parameters(self) -> dict[date, otr.Parameters]:
         steps = defaultdict(list)
-        for base in models.MmBase.objects.filter(product=self.product):
+        for base in self._versions(models.MmBase):
             steps[base.valid_from].append((base.spread_quality_from, base.mm_base))
         bases = Timeline(steps.items())
-        stored = in_force(
-            self.product, models.MonthlyParameters.objects.filter(product=self.product), self.calendar_days
-        )
+        stored = self._in_force(models.MonthlyParameters)
 
         @cache
         def rules(version: Any, mm_bases: tuple[Any, ...]) -> Any:
@@ -101,9 +114,8 @@ class ProductMonth:
 
     @cached_property
     def daily_parameters(self) -> dict[date, otr.DailyParameters]:
-        stored = in_force(self.product, models.DailyParameters.objects.filter(product=self.product), self.calendar_days)
-        given = models.VolatilityFactor.objects.filter(product=self.product, date__range=self.span)
-        factors = dict(given.values_list("date", "factor")) if stored else {}
+        stored = self._in_force(models.DailyParameters)
+        factors = {each.date: each.factor for each in self.shared.volatility_factors[self.product.pk]} if stored else {}
         return {
             day: as_rules(otr.DailyParameters, version, volatility_factor=factors.get(day, Decimal(1)))
             for day, version in stored.items()
@@ -127,14 +139,15 @@ class ProductMonth:
         """By participant and day: the loaded figures, else those measured from the order log."""
         found: defaultdict[int, dict[date, Quoting]] = defaultdict(dict)
         measured = defaultdict(list)
-        for row in self._own(models.QuotedTime, "trading_date").order_by("instrument_id"):
+        duties = {day: as_rules(quoting.Obligations, each) for day, each in self._in_force(models.Obligations).items()}
+        for row in self._own(models.QuotedTime, "trading_date").order_by("instrument_id") if duties else ():
             measured[row.participant_id, row.trading_date].append(as_rules(quoting.QuotedTime, row))
-        duties = obligations(self.product, self.calendar_days) if measured else {}
         for (participant_id, day), times in measured.items():
             session = self.product.schedule.session_on(day)
             if day in duties and (figures := quoting.quoting(times, duties[day], session)):
                 found[participant_id][day] = figures
-        for row in self._own(models.QuotePerformance, "date"):
+        is_loaded = self.product.pk in self.shared.with_quote_performance
+        for row in self._own(models.QuotePerformance, "date") if is_loaded else ():
             found[row.participant_id][row.date] = Quoting(
                 row.quote_performance, row.spread_quality, row.average_quote_size
             )
@@ -161,7 +174,7 @@ class ProductMonth:
     @cached_property
     def days_without_log(self) -> list[date]:
         """No product has a log on such a day, or this one has none though it traded."""
-        anywhere, traded = self._logged_anywhere, self.traded_days
+        anywhere, traded = self.shared.logged_anywhere, self.traded_days
         past = (day for day in self.trading_days if day < self.today)
         return [day for day in past if day not in anywhere or (day in traded and day not in self._logged_days)]
 
@@ -172,26 +185,22 @@ class ProductMonth:
 
     @cached_property
     def traded_days(self) -> set[date]:
-        return {day for day, kind, is_own in self._feeds if kind == "trades" and is_own}
+        return self.shared.feed_days[self.product.pk, "trades"]
 
     @cached_property
     def _logged_days(self) -> set[date]:
-        return {day for day, kind, is_own in self._feeds if kind == "orders" and is_own}
-
-    @cached_property
-    def _logged_anywhere(self) -> set[date]:
-        return {day for day, kind, _ in self._feeds if kind == "orders"}
+        return self.shared.feed_days[self.product.pk, "orders"]
 
     def narrowed(self, rows: Any) -> Any:
         """Of a queryset, the rows of the participants that are read."""
         ids = [self.participant.pk] if self.participant else self.participant_ids
         return rows if ids is None else rows.filter(participant__any=ids)
 
-    @cached_property
-    def _feeds(self) -> set[tuple[date, str, bool]]:
-        days = FeedDay.objects.filter(kind__in=["orders", "trades"], trading_date__range=self.span)
-        own = days.annotate(is_own=Q(product=self.product.pk))
-        return set(own.values_list("trading_date", "kind", "is_own").distinct())
+    def _versions(self, model: type[models.Dated]) -> list[Any]:
+        return self.shared.versions(model)[self.product.pk]
+
+    def _in_force(self, model: type[models.Dated]) -> dict[date, Any]:
+        return in_force(self.product, self._versions(model), self.calendar_days)
 
     def _own(self, model: Any, date_field: str) -> Any:
         return self.narrowed(model.objects.filter(product=self.product, **{f"{date_field}__range": self.span}))

@@ -1,20 +1,22 @@
 """From daily totals to monthly and daily ratios, with versions, alerts and notices."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache, partial
 
 from django.db.models import Sum
 
 from accounts import audit, dated_settings
 from common.locks import Lock
-from market.backlog import Job
+from market.backlog import Job, Marks
 from market.models import DueWork, FeedDay, Product, Trade
 from otr import announcements, rewriting
 from otr.inputs import ProductMonth
 from otr.models import DailyRatio, Ratio, RecountedFirms, Report, TapeDay
+from otr.shared import SharedMonth
 from rulebook.figures import plain, rounded
 from rulebook.otr import Standing
 from rulebook.periods import Period
@@ -85,33 +87,50 @@ def mark_turned_days(now: datetime) -> None:
     )
 
 
-def _work_out(product_id: int, due: list[date], now: datetime) -> None:
-    product = Product.objects.filter(pk=product_id).first()
-    recounted = RecountedFirms.objects.filter(product=product_id, trading_date__in=due)
-    firms = {pk: (day, ids) for pk, day, ids in recounted.values_list("pk", "trading_date", "participants")}
-    RecountedFirms.objects.filter(pk__any=firms).delete()
-    if product is None:
-        return
-    marks = set(JOB.due.filter(key=product_id, trading_date__in=due).values_list("trading_date", "kind").distinct())
-    # The trades are only held against the log once their day is over.
-    if stale := [day for day, kind in marks if kind != _RECOUNTED]:
-        TapeDay.objects.filter(product=product, trading_date__in=stale).delete()
-    today = product.trading_date(now)
-    for month in sorted({day.replace(day=1) for day in due}):
-        data = ProductMonth(product, month, now)
-        kinds = {kind for day, kind in marks if day in data.calendar_days and (kind != _TRADES or day < today)}
-        changed = {pk for day, ids in firms.values() if day in data.calendar_days for pk in ids}
-        if not changed and kinds <= {_RECOUNTED}:
-            continue
-        current = Report.objects.filter(product=product, month=month, is_current=True).first()
-        if current and kinds <= {_RECOUNTED} and _has_the_same_frame(current, data):
-            data.participant_ids = changed
-        if current or data.tallies:
-            _sum_tape(data)
-            _report(data, current)
+def _begin_round(marks: Marks, now: datetime) -> Callable[[int], None]:
+    products = Product.objects.prefetch_related("terms").in_bulk(marks)
+    shared = cache(partial(SharedMonth, list(products)))
+    warning_level = Fraction(dated_settings.in_force(now).otr_warning_level)
+
+    def work_out(product_id: int) -> None:
+        due = {(mark.trading_date, mark.kind) for mark in marks[product_id]}
+        recounted = _take_recounted(product_id, {day for day, _ in due})
+        if product_id not in products:
+            return
+        product, today = products[product_id], products[product_id].trading_date(now)
+        if traded := {day for day, kind in due if kind != _RECOUNTED}:
+            TapeDay.objects.filter(product=product, trading_date__in=traded).delete()
+        # The trades are only held against the log once their day is over.
+        stale = {day for day, kind in due if kind != _RECOUNTED and (kind != _TRADES or day < today)}
+        for month in sorted({day.replace(day=1) for day in (*stale, *recounted)}):
+            data = ProductMonth(product, month, now)
+            data.shared = shared(month)
+            current = Report.objects.filter(product=product, month=month, is_current=True).first()
+            if current and stale.isdisjoint(data.calendar_days) and _has_the_same_frame(current, data):
+                data.changed_days = recounted.keys() & data.calendar_days
+                data.participant_ids = {pk for day in data.changed_days for pk in recounted[day]}
+            if current or data.tallies:
+                _sum_tape(data)
+                _report(data, current, warning_level)
+
+    return work_out
 
 
-JOB = Job(Lock.WORK_OUT_RATIOS, _work_out, title="Working out the ratios", part=lambda day: day.replace(day=1))
+JOB = Job.in_rounds(
+    Lock.WORK_OUT_RATIOS, _begin_round, title="Working out the ratios", part=lambda day: day.replace(day=1)
+)
+
+
+def _take_recounted(product_id: int, days: Collection[date]) -> dict[date, set[int]]:
+    """By day, the participants whose totals have changed."""
+    rows = RecountedFirms.objects.filter(product=product_id, trading_date__in=days)
+    found, taken = defaultdict(set), []
+    for pk, day, participants in rows.values_list("pk", "trading_date", "participants"):
+        found[day].update(participants)
+        taken.append(pk)
+    if taken:
+        RecountedFirms.objects.filter(pk__any=taken).delete()
+    return found
 
 
 def _sum_tape(data: ProductMonth) -> None:
@@ -139,9 +158,8 @@ def _has_the_same_gaps(report: Report, data: ProductMonth) -> bool:
     return gaps == (report.days_without_log, report.days_without_parameters)
 
 
-def _report(data: ProductMonth, current: Report | None) -> None:
+def _report(data: ProductMonth, current: Report | None, warning_level: Fraction) -> None:
     """The other participants' figures stay as they are, if `data` only reads some."""
-    warning_level = Fraction(dated_settings.in_force(data.now).otr_warning_level)
     on_tape = {int(pk) for volumes in data.tape.values() for pk in volumes}
     if data.participant_ids is not None:
         on_tape.intersection_update(data.participant_ids)
@@ -149,14 +167,14 @@ def _report(data: ProductMonth, current: Report | None) -> None:
     ratios = [_ratio(data, pk, warning_level) for pk in sorted(firms)]
     daily = list(_daily_ratios(data))
     if data.daily_parameters or data.participant_ids is None:
-        stored_daily = DailyRatio.objects.filter(product=data.product, trading_date__range=data.span)
+        stored_daily = DailyRatio.objects.filter(product=data.product, trading_date__in=data.days)
         rewriting.replace(data.narrowed(stored_daily), daily, key=["participant_id", "trading_date"])
 
     report = current if current and _says_the_same(current, data, ratios) else _next_report(data, current)
     for ratio in ratios:
         ratio.report = report
     if report is not current:
-        rewriting.replace(data.narrowed(report.ratios.all()), ratios, key=["participant_id"])
+        rewriting.replace_ratios(report, ratios, data.participant_ids)
     if report is not current and report.is_closed:
         breaches = list(
             report.ratios.filter(breach=True).order_by("participant_id").values_list("participant", flat=True)
@@ -231,9 +249,10 @@ def _status(data: ProductMonth, standing: Standing, warning_level: Fraction, has
 
 
 def _daily_ratios(data: ProductMonth) -> Iterator[DailyRatio]:
-    for participant_id, tallies in data.tallies.items() if data.daily_parameters else ():
+    days = data.daily_parameters.keys() & data.days
+    for participant_id, tallies in data.tallies.items() if days else ():
         disagreeing = data.days_disagreeing(participant_id)
-        for day in sorted(tallies.keys() & data.daily_parameters.keys()):
+        for day in sorted(tallies.keys() & days):
             standing = data.daily_parameters[day].standing(tallies[day], data.quoting[participant_id].get(day))
             is_final = day < data.today
             status = Ratio.Status.INCOMPLETE if tallies[day].incomplete or day in disagreeing else Ratio.Status.ADEQUATE

@@ -1,6 +1,6 @@
 """Writing ratios, of which a live day changes a few every second and a large load makes thousands."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from django.db import connection
@@ -8,6 +8,34 @@ from django.db.models import Model, QuerySet
 
 from common.fields import array_literal
 from otr.models import Ratio, Report
+
+# Leaves alone the rows that stay as they are, and their indexes.
+_UPSERT_RATIOS = """
+    INSERT INTO {table} AS stored (report_id, {names}) SELECT %s, * FROM unnest({arrays})
+    ON CONFLICT (report_id, participant_id) DO UPDATE SET ({names}) = ({new}) WHERE ({old}) IS DISTINCT FROM ({new})
+"""
+
+
+def replace_ratios(report: Report, ratios: Sequence[Ratio], participant_ids: Collection[int] | None) -> None:
+    """Make these the report's ratios of these participants, or of all."""
+    present = {ratio.participant_id for ratio in ratios}
+    if participant_ids is None:
+        report.ratios.exclude(participant__any=present).delete()
+    elif gone := set(participant_ids) - present:
+        report.ratios.filter(participant__any=gone).delete()
+    fields = [field for field in Ratio._meta.concrete_fields if field.attname not in ("id", "report_id")]
+    names = [connection.ops.quote_name(field.attname) for field in fields]
+    statement = _UPSERT_RATIOS.format(
+        table=Ratio._meta.db_table,
+        names=", ".join(names),
+        arrays=", ".join(f"%s::{field.db_type(connection)}[]" for field in fields),
+        old=", ".join(f"stored.{name}" for name in names),
+        new=", ".join(f"excluded.{name}" for name in names),
+    )
+    columns = ([getattr(ratio, field.attname) for ratio in ratios] for field in fields)
+    arrays = ["{" + ",".join(["NULL" if each is None else str(each) for each in column]) + "}" for column in columns]
+    with connection.cursor() as cursor:
+        cursor.execute(statement, [report.pk, *arrays])
 
 
 def replace(stored: QuerySet[Any], records: Sequence[Model], *, key: Sequence[str]) -> None:

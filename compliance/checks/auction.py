@@ -1,7 +1,7 @@
 from datetime import datetime
 from decimal import Decimal
 
-from django.db.models import Min
+from django.db.models import Min, Q
 
 from accounts import dated_settings
 from compliance.day import Check, Day, Findings
@@ -19,6 +19,8 @@ from rulebook.terms import Origin, Phase
 from surveillance.models import Determination
 from surveillance.parameters import Parameters
 
+_MARKED = Q(phase=Phase.CLOSING_AUCTION)
+
 
 def _run(day: Day) -> Findings:
     starts = {
@@ -34,8 +36,9 @@ def _run(day: Day) -> Findings:
     if "orders" not in day.feeds:
         day.lacks("orders")
     first_at = min(starts.values()) - HANDOVER if starts else markets.trades_from
-    marked = day.trades().filter(phase=Phase.CLOSING_AUCTION, time__gte=first_at).order_by()
-    starts = dict(marked.values_list("instrument").annotate(Min("time"))) | starts
+    if day.may_have_trades(_MARKED, first_at):
+        marked = day.trades().filter(_MARKED, time__gte=first_at).order_by()
+        starts = dict(marked.values_list("instrument").annotate(Min("time"))) | starts
     closing_only = day.with_orders("closing_only", "closing_only") if "orders" in day.feeds else []
     for pk in sorted({*starts, *closing_only}):
         market = markets.of(pk, starts.get(pk, END))

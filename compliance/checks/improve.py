@@ -4,7 +4,7 @@ from datetime import date, timedelta
 from typing import Any
 
 from compliance.day import Check, Day, Findings
-from compliance.markets import REACH, Markets, executions, not_in_book, parameters, span
+from compliance.markets import REACH, Markets, not_in_book, parameters, span
 from compliance.models import ImproveRequest
 from rulebook.book import Book
 from rulebook.checks import improve, improve_trades
@@ -33,7 +33,7 @@ def _by_instrument(day: Day) -> Iterator[tuple[int, dict[Request, list[Execution
     requests, trades = defaultdict(list), defaultdict(list)
     for row in day.records(ImproveRequest).select_related("ensured_participant", "basic_participant"):
         requests[row.instrument_id].append(_request(row))
-    for pk, trade in executions(not_in_book(day, Origin.IMPROVE)):
+    for pk, trade in not_in_book(day, Origin.IMPROVE):
         trades[pk].append(trade)
     for pk in sorted({*requests, *trades}):
         claimed, unclaimed = improve_trades.claims(requests[pk], trades[pk])

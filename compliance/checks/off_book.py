@@ -100,7 +100,7 @@ def _bookings(day: Day, trades: dict[tuple[int, str], list[Party]]) -> Findings:
         return
     recorded = _trades(_entered(day, Period(day.period.starts_at - _CARRY_OVER, day.period.starts_at))) | trades
     forwarded = set(day.records(RfqMessage).values_list("instrument", "trade_id"))
-    for pk, trade in executions(not_in_book(day, *OUTSIDE_THE_BOOK)):
+    for pk, trade in not_in_book(day, *OUTSIDE_THE_BOOK):
         key = pk, trade.trade_id
         # An EnLight trade that is on no record at all is reported under No. 4.9.
         is_unrequested = trade.origin is Origin.ENLIGHT and "rfq" in day.feeds and key not in forwarded

@@ -2,7 +2,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from datetime import date, timedelta
 from functools import cached_property
-from typing import Any
 
 from accounts.models import Participant
 from compliance import holdings
@@ -16,7 +15,7 @@ from rulebook.checks import position_reports, positions
 from rulebook.checks.position_reports import NOTHING, Carried, Contract, Exercised, Holding
 from rulebook.checks.positions import Position, position_after
 from rulebook.checks.records import Finding, Gap
-from rulebook.periods import BEGINNING, ONE_DAY, Period, Timeline
+from rulebook.periods import BEGINNING, ONE_DAY, Period
 from rulebook.terms import Account, ProductType
 from surveillance.models import ScreeningDay
 
@@ -70,12 +69,8 @@ class _Report:
         day, expiry = self.day, self.day.instruments[key.instrument].expiry
         # A later change of the parameter leaves a contract that has expired as it was.
         at = day.product.day_period(min(expiry or day.date, day.date)).ends_at - timedelta.resolution
-        settlement_days = (self._parameters.at(at) or {}).get("settlement_days")
+        settlement_days = (day.dated_parameters.at(at) or {}).get("settlement_days")
         return Contract(day.product.type == ProductType.OPTION, expiry, settlement_days, self.is_open)
-
-    @cached_property
-    def _parameters(self) -> Timeline[dict[str, Any]]:
-        return self.day.product.check_parameters.timeline()
 
     @cached_property
     def _exercises(self) -> dict[Key, list[Exercised]] | None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from compliance.checks.off_book import booked, is_due
 from compliance.day import Check, Day, Findings, of
-from compliance.markets import executions, not_in_book, parameters, report
+from compliance.markets import not_in_book, parameters, report
 from compliance.models import RfqMessage
 from rulebook.checks import rfq
 from rulebook.checks.records import HANDOVER
@@ -54,7 +54,7 @@ def _run(day: Day) -> Findings:
         yield from report(day, pk, rfq.check_request(request_id, messages, hours, trades, day.now))
         unnamed[pk] += sum(each.step is Step.FORWARD and not each.trade_id for each in messages)
 
-    for pk, trade in executions(not_in_book(day, Origin.ENLIGHT)):
+    for pk, trade in not_in_book(day, Origin.ENLIGHT):
         if (pk, trade.trade_id) in named:
             continue
         if unnamed[pk] or not trade.has_id:

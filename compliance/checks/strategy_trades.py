@@ -4,6 +4,8 @@ from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
 
+from django.db.models import Q
+
 from compliance.day import Check, Day, Findings, state_changes
 from compliance.markets import Markets, executions
 from compliance.models import LegPrice, PhaseChange
@@ -19,11 +21,14 @@ from rulebook.periods import Period
 from rulebook.strategies import FIRST_EDITION
 from rulebook.terms import Origin
 
+_OF_STRATEGY_ORDERS = ~Q(strategy_side="")
+
 
 class _Run:
     def __init__(self, day: Day) -> None:
         self.day, self.markets = day, Markets(day)
-        self.strategies = {pk: each for pk, each in day.instruments.items() if each.is_strategy}
+        instruments = day.instruments if day.product.pk in day.shared.with_strategies else {}
+        self.strategies = {pk: each for pk, each in instruments.items() if each.is_strategy}
 
     def findings(self) -> Findings:
         markets = self.markets
@@ -33,7 +38,7 @@ class _Run:
             for fill, order in self.day.log(pk).beyond_limit(markets.since):
                 is_improve = markets.trades(pk, time=fill.at, origin=Origin.IMPROVE)
                 yield from markets.report(pk, () if is_improve or has_own_rule(order) else check_limit(fill, order))
-        if self.strategies or self.day.changes:
+        if (self.strategies or self.day.changes) and self.day.may_have_trades(_OF_STRATEGY_ORDERS, markets.since):
             yield from self._in_legs_books()
 
     @cached_property
@@ -86,7 +91,7 @@ class _Run:
         """Strategy orders that met the orders of their legs. The alert goes with the first of the trades."""
         day, markets = self.day, self.markets
         matches: defaultdict[tuple[datetime, str, str], list[tuple[int, Execution]]] = defaultdict(list)
-        for pk, trade in executions(day.trades().filter(time__gte=markets.since).exclude(strategy_side="")):
+        for pk, trade in executions(day.trades().filter(_OF_STRATEGY_ORDERS, time__gte=markets.since)):
             if side := trade.strategy_side:
                 matches[trade.at, trade.party(side) or "", trade.order(side) or ""].append((pk, trade))
         for (at, firm, order_id), trades in matches.items():

@@ -41,9 +41,11 @@ class _Run:
         has_static = day.date >= STATIC_FROM
         self.in_force = Timeline((at, _corridors(values, has_static=has_static)) for at, values in dated.entries)
         self.versions = [version for _, version in self.in_force.entries]
-        frames = [corridor.frame for version in self.versions for corridor in version.moving]
-        self.markets = Markets(day, memory=max(frames, default=timedelta(0)))
         self.halts = {pk: interruptions(changes) for pk, changes in day.changes.items()}
+        self.markets = Markets(day)
+        moving = [corridor for version in self.versions for corridor in version.moving]
+        if moving and self.markets.is_resumed and not self._stays_inside(moving):
+            self.markets = Markets(day, memory=max(corridor.frame for corridor in moving))
         self.product_wide = [
             halt
             for halt in sorted(
@@ -70,6 +72,19 @@ class _Run:
             if halts := self._current(volatility.halts_of(self.halts.get(pk, []), self.product_wide)):
                 yield from markets.report(pk, markets.judged(pk, partial(self._check_course, halts)))
                 yield from markets.report(pk, self._check_book(markets.of(pk), halts))
+
+    def _stays_inside(self, moving: Sequence[Corridor]) -> bool:
+        """Whether no new price can have left a corridor. Then the trades of its frame need not be fetched."""
+        since = self.markets.trades_from
+        if any(halt.ends_at >= since for own in self.halts.values() for halt in own):
+            return False
+        extremes = self.markets.extremes([since - corridor.frame for corridor in moving])
+        return all(
+            corridor.holds_all(*low_and_high)
+            for own in extremes
+            for corridor, low_and_high in zip(moving, own, strict=True)
+            if low_and_high
+        )
 
     def _current(self, halts: Sequence[Period]) -> list[Period]:
         return [halt for halt in halts if halt.ends_at >= self.markets.since]

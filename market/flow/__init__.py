@@ -9,7 +9,7 @@ checkpoint before it.
 | `tables` | Events as Arrow tables of integers, and their files |
 | `source` | A shard's stored events, in order |
 | `following`, `lanes` | What each event did to its order, and to the best prices |
-| `marks` | The few events that the checks look at |
+| `outputs`, `marks`, `conduct` | The few events that the checks and the abuse detectors look at |
 | `passing` | Bringing a day's stretches up to date |
 | `reading`, `log`, `records` | Answers from the stretches, right even where the pass is behind |
 

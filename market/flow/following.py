@@ -22,6 +22,8 @@ from rulebook.terms import Side
 LONGEST, SHORTEST = 50_000, 20_000
 _TIMES_WITHOUT_BOOK = 3
 UNKNOWN = -1
+# A checkpoint's column for `Followed.first_at`.
+FIRST_AT = "first_at"
 
 _TERMS = ("price", "stop_price", "persistent", "closing_only", "trader", "client")
 _TYPES_OF = {Special.STOP: STOP_TYPES, Special.OCO: [OrderType.OCO], Special.BOC: [OrderType.BOC]}
@@ -124,7 +126,7 @@ class Followed:
 
     @cached_property
     def type(self) -> Numbers:
-        stating = self._stating("order_type")
+        stating = self.stating("order_type")
         stated = self["order_type"][stating]
         stated[stated < 0] = code(OrderType.LIMIT)
         triggers = self.is_any("action", Action.TRIGGER)
@@ -154,6 +156,11 @@ class Followed:
         )
         entered_at = self["time"][self.orders.latest(self._is_new | moves | self.is_any("action", Action.TRIGGER))]
         return self.orders.latest(~(self.in_book & self.was_in_book) | (entered_at != entered_at[previous]))
+
+    @cached_property
+    def first_at(self) -> Numbers:
+        """When the order came into the book, whatever was changed since. For one of an earlier day, its last place."""
+        return np.where(self[FIRST_AT] != NONE, self[FIRST_AT], self["time"])[self.orders.latest(self._is_new)]
 
     def best(self, side: Side, after: Numbers) -> Numbers:
         """The best limit on a side of the book, just after each of these rows. Or `NONE`."""
@@ -205,9 +212,9 @@ class Followed:
             return pa.table(entries)
         entries |= {"time": self["time"][self.place[rows]], "side": pa.array(self.side[rows], mask=outside)}
         for name in filter(self.has, _TERMS):
-            entries[name] = self.rows[name].take(pa.array(self._stating(name)[rows], mask=outside))
+            entries[name] = self.rows[name].take(pa.array(self.stating(name)[rows], mask=outside))
         if self.has("order_type"):
-            unstated = self["order_type"][self._stating("order_type")[rows]] < 0
+            unstated = self["order_type"][self.stating("order_type")[rows]] < 0
             entries["order_type"] = pa.array(self.type[rows], mask=outside | unstated)
         return pa.table(entries)
 
@@ -218,6 +225,8 @@ class Followed:
         if self.in_book.any():
             rows = rows[np.argsort(self.place[rows])]
         entries = self.as_entries(rows)
+        if self.in_book.any():
+            entries = entries.append_column(FIRST_AT, pa.array(self.first_at[rows], mask=~self.in_book[rows]))
         for special in Special:
             if (began_at := self.began_at(special)) is not None:
                 ended = (began_at[rows] == NONE) | ~self.in_book[rows]
@@ -228,7 +237,7 @@ class Followed:
     def _is_new(self) -> Mask:
         return self.in_book & (self.is_any("action", Action.ADD) | ~self.was_in_book)
 
-    def _stating(self, name: str) -> Numbers:
+    def stating(self, name: str) -> Numbers:
         """The row that last stated a term, else the order's first."""
         key = f"stating {name}"
         if key not in self._columns:
@@ -237,7 +246,7 @@ class Followed:
         return self._columns[key]
 
     def _term(self, name: str) -> Numbers:
-        return self[name][self._stating(name)]
+        return self[name][self.stating(name)]
 
     def _has_market_order(self, side: Side, after: Numbers) -> Mask:
         rows = np.flatnonzero(self.is_visible & self.is_market & (self.side == code(side)))

@@ -1,19 +1,21 @@
 """The stored order log as the checks ask for it. A property test holds it to `rulebook.orderlog.PlainLog`."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
+from django.db.models import F
 
 from market import orderlog
 from market.flow import marks, records, tables
 from market.flow.following import Followed
 from market.flow.marks import Trait
+from market.flow.outputs import Outputs
 from market.flow.reading import Cursor, ShardDay, changes
 from market.flow.tables import NONE, ORDER, Numbers, Table
 from market.models import Instrument, OrderFile, Stretch
@@ -26,6 +28,44 @@ _GAPS = {"side": Trait.LACKS_SIDE, "price": Trait.LACKS_PRICE, "received_at": Tr
 _FEW_ROWS = 5000
 
 
+class DayLogs:
+    """How far the pass has got with a day. The logs of its products share that."""
+
+    def __init__(self, product_ids: Collection[int], day: date) -> None:
+        self.day, self.codes = day, cache(records.participant_codes)
+        instruments = Instrument.objects.filter(product__any=product_ids).order_by()
+        self.shards = defaultdict(list)
+        for product_id, shard in instruments.values_list("product", F("pk") % orderlog.SHARDS).distinct():
+            self.shards[product_id].append(shard)
+        self._due = set(orderlog.due().filter(trading_date__lte=day).values_list("key", "trading_date", "kind"))
+        # Before the stretches: should the pass move on meanwhile, more is followed again, and not less.
+        self.changes = {shard: changes(shard) for shard in {key for key, _, _ in self._due}}
+        last = Stretch.objects.filter(trading_date=day, ends_at=END).order_by()
+        # By shard: the time of the newest event that has been followed, and the day's traits until then.
+        self.passed = {shard: rest for shard, *rest in last.values_list("shard", "last_at", "traits")}
+        self._newer: dict[int, set[int]] = {}
+        self._outputs: dict[tuple[int, str, datetime], Table] = {}
+
+    def stored_output(self, shard: int, name: str, before: datetime) -> Table:
+        """Of all products, from the stretches that begin before an instant."""
+        if (shard, name, before) not in self._outputs:
+            stored = Stretch.objects.filter(shard=shard, trading_date=self.day, starts_at__lt=before)
+            files = stored.filter(outputs__has_key=name).values_list(f"outputs__{name}", flat=True)
+            self._outputs[shard, name, before] = tables.joined(map(_fetch, files)).combine_chunks()
+        return self._outputs[shard, name, before]
+
+    def due(self, shard: int) -> set[tuple[date, str]]:
+        """The days and kinds of the shard's marks, up to this day."""
+        return {(day, kind) for key, day, kind in self._due if key == shard}
+
+    def with_newer_events(self, shard: int, since: datetime) -> set[int]:
+        """The products with events that the pass has not reached. It has reached `since`."""
+        if shard not in self._newer:
+            newer = OrderFile.objects.filter(shard=shard, trading_date=self.day, last_at__gte=since).order_by()
+            self._newer[shard] = {pk for products in newer.values_list("products", flat=True) for pk in products}
+        return self._newer[shard]
+
+
 class ProductLog:
     """One product's day.
 
@@ -33,34 +73,36 @@ class ProductLog:
     than the pass, so such a log leaves it out. It has every event before `unseen_from`, and goes on to `ends_at`.
     """
 
-    def __init__(self, product_id: int, day: date) -> None:
+    def __init__(self, product_id: int, day: date, shared: DayLogs | None = None) -> None:
+        logs = shared or DayLogs([product_id], day)
         self.unseen_from = self.ends_at = END
         self.traits: dict[int, Trait] = {}
         self._shards: dict[int, _Shard] = {}
-        codes = cache(records.participant_codes)
-        instruments = Instrument.objects.filter(product=product_id).order_by().values_list("pk", flat=True)
-        shards = {orderlog.shard_of(pk) for pk in instruments}
-        due = set(orderlog.due().filter(trading_date__lte=day).values_list("key", "trading_date", "kind"))
-        last = Stretch.objects.filter(shard__in=shards, trading_date=day, ends_at=END)
-        passed = {row[0]: row[1:] for row in last.order_by().values_list("shard", "last_at", f"traits__p{product_id}")}
-        for shard in shards:
-            last_at, traits = passed.get(shard, (None, None))
-            own = {mark[1:] for mark in due if mark[0] == shard}
-            log = ShardDay(shard, day, changes(shard) if own else {}, ("product_id", [product_id]))
-            if last_at and own == {(day, orderlog.ARRIVAL)} and log.changed_at >= last_at - orderlog.LIVE_OVERLAP:
-                newer = OrderFile.objects.filter(shard=shard, trading_date=day, last_at__gte=log.changed_at)
-                if newer.filter(products__contains=[product_id]).exists():
+        for shard in sorted(logs.shards[product_id]):
+            (last_at, traits), due = logs.passed.get(shard, (None, {})), logs.due(shard)
+            log = ShardDay(shard, logs.day, logs.changes.get(shard, {}), ("product_id", [product_id]))
+            is_live = last_at and log.changed_at >= last_at - orderlog.LIVE_OVERLAP
+            if is_live and due == {(logs.day, orderlog.ARRIVAL)}:
+                if product_id in logs.with_newer_events(shard, log.changed_at):
                     self.unseen_from = min(self.unseen_from, log.changed_at)
                     self.ends_at = min(self.ends_at, max(log.changed_at, last_at))
-                own = set()
-            self._shards[shard] = part = _Shard(log, codes)
-            traits = traits if shard in passed and not own else part.catch_up().get(f"p{product_id}")
-            self.traits |= {int(pk): Trait(bits) for pk, bits in (traits or {}).items()}
+                due = set()
+            self._shards[shard] = part = _Shard(log, logs)
+            traits = traits if shard in logs.passed and not due else part.catch_up()
+            self.traits |= {int(pk): Trait(bits) for pk, bits in traits.get(f"p{product_id}", {}).items()}
 
     def having(self, *traits: str) -> list[int]:
         """The instruments with any of these, which are named as in `Trait` or as order types."""
         wanted = sum(Trait[name.upper()] for name in traits)
         return sorted(pk for pk, own in self.traits.items() if own.value & wanted)
+
+    def output(self, name: str) -> Table:
+        """The product's rows in what the day's stretches keep under this name, shard by shard and in order."""
+        return tables.joined(shard.whole_output(name) for shard in self._shards.values())
+
+    def last_output(self, name: str) -> Table:
+        """Like `output`, of each shard's last stretch."""
+        return tables.joined(shard.last_output(name) for shard in self._shards.values())
 
     def of(self, instrument_id: int) -> "StoredLog":
         traits = self.traits.get(instrument_id, Trait(0))
@@ -70,8 +112,8 @@ class ProductLog:
 class _Shard:
     """A product's instruments in one shard. They share files, so each question is answered for all of them at once."""
 
-    def __init__(self, log: ShardDay, codes: Callable[[], dict[int, str]]) -> None:
-        self.log, self.codes, self.cursor = log, codes, Cursor(log)
+    def __init__(self, log: ShardDay, logs: DayLogs) -> None:
+        self.log, self.codes, self.cursor, self._logs = log, logs.codes, Cursor(log), logs
         self._stored_before = END
         self._unstored: list[dict[str, Table]] = []
         self._answers: dict[tuple[Any, ...], Mapping[int, list[OrderEvent]]] = {}
@@ -82,11 +124,20 @@ class _Shard:
         self._stored_before = resumed.starts_at if resumed else BEGINNING
         earlier = self.log.stretches.filter(starts_at__lt=self._stored_before).last() if resumed else None
         traits = earlier.traits if earlier else {}
+        outputs = Outputs(partial(self._kept_by, earlier))
         for followed in self.log.follow(self._stored_before):
-            if len(followed.rows):
-                traits = marks.with_traits(traits, followed)
-                self._unstored.append(dict(marks.outputs(followed)))
+            traits = marks.with_traits(traits, followed) if len(followed.rows) else traits
+            self._unstored.append(outputs.of(followed))
         return traits
+
+    def whole_output(self, name: str) -> Table:
+        stored = self.log.narrowed(self._logs.stored_output(self.log.shard, name, self._stored_before))
+        return tables.joined([stored, *(outputs[name] for outputs in self._unstored if name in outputs)])
+
+    def last_output(self, name: str) -> Table:
+        if self._unstored:
+            return self._unstored[-1].get(name, tables.NO_EVENTS)
+        return self._kept_by(self.log.stretches.defer("traits").last(), name)
 
     def answer(self, question: str, *arguments: Any) -> Mapping[int, list[OrderEvent]]:
         """By instrument, the rows that the method of this name gives."""
@@ -133,6 +184,9 @@ class _Shard:
         for chunk in self.log.between(period):
             events = Followed(tables.NO_EVENTS, chunk, period)
             yield Followed(tables.NO_EVENTS, chunk.filter(events.is_message & (events["received_at"] != NONE)), period)
+
+    def _kept_by(self, stretch: Stretch | None, name: str) -> Table:
+        return self.log.narrowed(_fetch(stretch.outputs.get(name, "") if stretch else ""))
 
     def _output(self, name: str, since: datetime) -> Table:
         stored = self.log.stretches.filter(ends_at__gt=since, starts_at__lt=self._stored_before, outputs__has_key=name)

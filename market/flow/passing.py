@@ -9,6 +9,7 @@ from django.core.files.storage import default_storage
 from market import replaced
 from market.flow import files, marks, merging, tables
 from market.flow.following import Followed
+from market.flow.outputs import Outputs
 from market.flow.reading import ShardDay, carried_over, logged_days
 from market.flow.tables import Table
 from market.models import OpenOrders, OrderFile, ReplacedFile, Stretch
@@ -41,6 +42,7 @@ class Pass:
             self._keep_opening()
         earlier = self.log.stretches.filter(starts_at__lt=self.starts_at).last()
         traits, last_at = (earlier.traits, earlier.last_at) if earlier else ({}, None)
+        outputs = Outputs(lambda name: tables.fetch(earlier.outputs.get(name) if earlier else None))
         for followed in self.log.follow(self.starts_at):
             traits = marks.with_traits(traits, followed)
             if len(followed.rows) > followed.carried:
@@ -50,7 +52,7 @@ class Pass:
                 stretch.checkpoint = tables.keep(self._last.resting, f"{self._folder}/checkpoint")
             elif self.outdated:
                 stretch.checkpoint = self.outdated[0].checkpoint
-            for name, table in marks.outputs(followed):
+            for name, table in outputs.of(followed).items():
                 self.keep(stretch, name, table)
             self._made.append(stretch)
             self._last = followed

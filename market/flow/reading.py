@@ -16,7 +16,7 @@ from django.db.models.functions import Coalesce
 
 from market import inferred, orderlog
 from market.flow import source, tables
-from market.flow.following import Followed, in_stretches, since_column
+from market.flow.following import FIRST_AT, Followed, in_stretches, since_column
 from market.flow.source import Only
 from market.flow.tables import ORDER, Numbers, Table
 from market.models import Instrument, MassDeletion, OpenOrders, OrderFile, Stretch
@@ -144,7 +144,7 @@ class Cursor:
 
 def carried_over(resting: Table, day: date) -> Table:
     """Of the orders that a day leaves, those that the next begins with."""
-    resting = resting.drop_columns(list({*map(since_column, Special)} & {*resting.column_names}))
+    resting = resting.drop_columns(list({FIRST_AT, *map(since_column, Special)} & {*resting.column_names}))
     if not len(resting):
         return resting
     instruments = pc.unique(resting["instrument_id"]).to_pylist()

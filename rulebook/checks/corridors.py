@@ -31,6 +31,11 @@ class Corridor:
         """The lowest and the highest price that interrupt nothing."""
         return high - self._width(high), low + self._width(low)
 
+    def holds_all(self, low: Decimal, high: Decimal) -> bool:
+        """Whether no price between these two can interrupt trading, in whatever order they come."""
+        lowest, highest = self.around(low, high)
+        return lowest <= low and high <= highest and (self.percent or 0) < 100
+
     def _width(self, price: Decimal) -> Decimal:
         return self.absolute or percent_of(abs(price), self.percent or 0)
 

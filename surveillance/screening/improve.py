@@ -23,7 +23,7 @@ def outside_best_prices(space: Workspace, scope: Scope, fills: str) -> Iterator[
         elif not may_serve_as_reference(Origin.IMPROVE, fill.price, Quote(fill.bid, fill.ask, fill.quoted_at)):
             yield fill.id
     for (instrument_id, day), trades in unquoted.items():
-        best = books.best_prices(space, instrument_id, day, [fill.time for fill in trades])
+        best = books.best_prices(instrument_id, day, [fill.time for fill in trades])
         for fill, quote in zip(trades, best, strict=True):
             if not may_serve_as_reference(Origin.IMPROVE, fill.price, quote):
                 yield fill.id

@@ -46,7 +46,7 @@ def run_of(code, product="SRUL", day=DAY):
 
 def test_a_check_that_lacks_something_says_what(db, staff):
     load("orders", "time,participant,instrument,order_id,action,quantity\n2025-06-10 10:00,ALPHA,SRUL-BOC,A,add,1")
-    assert {run.status for run in CheckRun.objects.all()} == {"not_checked"}
+    assert {run.status for run in CheckRun.objects.filter(code__in=CODES)} == {"not_checked"}
     assert run_of("boc_order").missing == "the order log's column order_type"
     assert run_of("volatility_interruption").missing == "trades; phases"
     assert {len(each.not_checked) for each in selectors.coverage(date.fromisoformat(DAY))} == {len(CODES)}

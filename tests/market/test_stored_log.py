@@ -10,7 +10,6 @@ from itertools import pairwise
 import pytest
 from django.db.models import Count
 
-from common.bulk.workspace import workspace
 from compliance import replay
 from intake import services
 from intake.options import Options
@@ -70,7 +69,8 @@ def batches(events, chance):
 def check_answers(instrument, logs, chance):
     for earlier, events in zip([[], logs[0]], logs, strict=True):
         day, opening = events[0].at.date(), carried(earlier)
-        plain, stored = PlainLog([*opening, *events]), ProductLog(instrument.product_id, day).of(instrument.pk)
+        plain = PlainLog([*opening, *events])
+        stored = ProductLog(instrument.product_id, day).of(instrument.pk)
         instants = sorted(event.at + timedelta(microseconds=chance.randrange(2)) for event in chance.sample(events, 6))
 
         def own(found, starts_at=events[0].at):
@@ -87,8 +87,7 @@ def check_answers(instrument, logs, chance):
             assert stored.beyond_limit(since) == plain.beyond_limit(since)
             assert stored.hurried(WAITING, since) == plain.hurried(WAITING, since)
             assert set(stored.overtaken(WAITING, since)) == set(plain.overtaken(WAITING, since))
-        with workspace() as space:
-            best = books.best_prices(space, instrument.pk, day, instants)
+        best = books.best_prices(instrument.pk, day, instants)
         assert [(each.bid, each.ask) if each else (None, None) for each in best] == [
             tuple(map(plain.book_before(instant).best, Side)) for instant in instants
         ]
