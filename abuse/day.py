@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -47,6 +47,10 @@ class Detector:
 class Day:
     product: Product
     date: date
+    # None for a day that is looked back on.
+    now: datetime | None = None
+    # Set by a detector that must look again, although no more data may come.
+    is_behind: bool = False
     # What the running detector lacked, for all of its work or a part.
     lacking: list[str] = field(default_factory=list)
     # What this day adds to the norms of later ones: by the summary's name, and then by instrument.
@@ -109,6 +113,13 @@ class Day:
             return {}
         trades = Trade.objects.filter(pk__any=[int(number) for number in numbers]).in_tape_order()
         return {row[0]: self._deal(*row) for row in trades.values_list(*_DEAL)}
+
+    def deals_by_instrument(self, part: Tape) -> dict[int, list[Deal]]:
+        instruments = dict(zip(part.number.tolist(), part.instrument.tolist(), strict=True))
+        found = defaultdict(list)
+        for number, deal in self.deals(part.number).items():
+            found[instruments[number]].append(deal)
+        return dict(found)
 
     def _deal(self, pk: int, trade_id: str, *row: Any) -> Deal:
         at, price, quantity, aggressor, phase, origin = row[:6]

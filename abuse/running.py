@@ -2,12 +2,15 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
+from time import monotonic
+
+from django.core.cache import cache
 
 from abuse import thresholds
 from abuse.detecting import Detection, detect
 from abuse.models import DaySummary
-from common.locks import Lock
+from common.locks import Lock, if_free
 from compliance.models import CheckRun
 from market.backlog import Job
 from market.models import FeedDay, Product
@@ -19,6 +22,9 @@ from surveillance.models import Alert
 # The kinds whose rows the detectors read, and those that change how any day is read.
 RECORD_KINDS = ("trades", "orders", "cross-requests", "phases")
 TERM_KINDS = ("products", "instruments")
+# Detectors judge whole days, which a live feed makes longer and longer. So a worker rests between their turns.
+REST_PER_WORK, LONGEST_REST = 19, timedelta(minutes=5)
+_RESTS_UNTIL = "abuse.rests_until"
 
 
 def mark_arrival(kind: str, feed_days: Collection[tuple[int, date]], products: Mapping[int, Period]) -> None:
@@ -41,13 +47,25 @@ def _run_days(product_id: int, days: list[date], now: datetime) -> None:
     stale_until = date.min
     for day in sorted({*days, *later.values_list("trading_date", flat=True)}):
         if day in days or day <= stale_until:
-            detection = detect(product, day, thresholds.resolved(changes, day))
+            detection = detect(product, day, thresholds.resolved(changes, day), now=now)
             _keep_alerts(product, day, detection, now)
             if _keep_summary(product, day, detection) or (day in days and "orders" in detection.feeds):
                 stale_until = day + NORM_REACH
+            if detection.is_behind:
+                JOB.mark([(product_id, day)])
 
 
 JOB = Job(Lock.DETECT_ABUSE, _run_days, title="Looking for market abuse", part=lambda day: day)
+
+
+def work_in_turns(now: datetime) -> None:
+    """Do what is due, unless the last turn was too recent for its length."""
+    with if_free(Lock.ABUSE_TURN) as is_free:
+        if is_free and not now < cache.get(_RESTS_UNTIL, now) <= now + 2 * LONGEST_REST:
+            started = monotonic()
+            JOB.work(now, wait=False)
+            took = timedelta(seconds=monotonic() - started)
+            cache.set(_RESTS_UNTIL, now + took + min(took * REST_PER_WORK, LONGEST_REST), timeout=None)
 
 
 def _keep_alerts(product: Product, day: date, detection: Detection, now: datetime) -> None:

@@ -4,19 +4,18 @@ from collections.abc import Mapping
 from datetime import date, datetime
 from decimal import Decimal
 
-from django.db import transaction
-
 from abuse import running, thresholds
 from abuse.models import ThresholdChange
 from accounts import audit
 from accounts.models import User
-from common.errors import required
+from common.errors import Conflict, required
+from common.locks import Lock, locked
 from common.web.access import Can
 from market.models import FeedDay, Product
 from rulebook.figures import plain
 
 
-@transaction.atomic
+@locked(Lock.THRESHOLDS)
 def set_thresholds(
     actor: User,
     now: datetime,
@@ -26,12 +25,15 @@ def set_thresholds(
     values: Mapping[str, Decimal | None],
     reason: str,
     product: Product | None = None,
+    based_on: int | None = None,
 ) -> ThresholdChange:
     """A threshold that is left out stays as it was, and None takes an earlier change back.
 
-    The days from then on are looked at again in the background.
+    `based_on` is the `latest_change` that the actor saw. The days from then on are looked at again in the background.
     """
     actor.require(Can.CONFIGURE)
+    if based_on is not None and based_on != thresholds.latest_change(pattern):
+        raise Conflict("Somebody has changed this pattern's thresholds since you opened them. Look at them again.")
     change = thresholds.proposed(pattern=pattern, valid_from=valid_from, values=values, product=product)
     change.reason, change.made_by, change.made_at = required(reason), actor, now
 

@@ -16,6 +16,8 @@ from rulebook.periods import BEGINNING, Period
 
 Numbers: TypeAlias = NDArray[Any]
 
+MINUTE = 60 * 10**6
+
 
 class Trait(IntFlag):
     BUYER_AGGRESSED = 1
@@ -27,6 +29,8 @@ class Trait(IntFlag):
     NAMES_CLIENT = 32
     NAMES_ACCOUNT = 64
     NAMES_ORDER = 128
+    BUYER_IS_AGENT = 256
+    SELLER_IS_AGENT = 512
 
 
 _TRAITS = {
@@ -38,6 +42,8 @@ _TRAITS = {
     Trait.NAMES_CLIENT: "buy_client <> '' OR sell_client <> ''",
     Trait.NAMES_ACCOUNT: "buy_account <> '' OR sell_account <> ''",
     Trait.NAMES_ORDER: "buy_order <> '' OR sell_order <> ''",
+    Trait.BUYER_IS_AGENT: "buy_account = 'A'",
+    Trait.SELLER_IS_AGENT: "sell_account = 'A'",
 }
 # Each column's type in NumPy, and its bytes in PostgreSQL.
 _COLUMNS = {
@@ -47,6 +53,10 @@ _COLUMNS = {
     "quantity": (">i4", "int4send(quantity)"),
     "buyer": (">i8", "int8send(coalesce(buyer_id, 0))"),
     "seller": (">i8", "int8send(coalesce(seller_id, 0))"),
+    **{
+        name: (">i4", f"int4send(CASE {name} WHEN '' THEN 0 ELSE hashtext({name}) | 1 END)")
+        for name in ("buy_client", "sell_client")
+    },
     "traits": (">i4", f"int4send({' + '.join(f'({test})::int * {bit.value}' for bit, test in _TRAITS.items())})"),
 }
 _ROW = np.dtype([(name, kind) for name, (kind, _) in _COLUMNS.items()])
@@ -66,7 +76,8 @@ _POSTGRES_EPOCH = (datetime(2000, 1, 1, tzinfo=UTC) - BEGINNING) // datetime.res
 class Tape:
     """In order of instrument and time. Trades of one instant are in no order that a result may rest on.
 
-    `number` is a trade's key, `time` is in microseconds and `price` in billionths. An unknown party is 0.
+    `number` is a trade's key, `time` is in microseconds and `price` in billionths. A client is a hash of its code.
+    An unknown party or client is 0.
     """
 
     instrument: Numbers
@@ -76,6 +87,8 @@ class Tape:
     quantity: Numbers
     buyer: Numbers
     seller: Numbers
+    buy_client: Numbers
+    sell_client: Numbers
     traits: Numbers
 
     def __len__(self) -> int:

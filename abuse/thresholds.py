@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 
-from django.db.models import Q
+from django.db.models import Max, Q
 
 from abuse.models import ThresholdChange
 from common.errors import Refusal
@@ -17,6 +17,11 @@ from rulebook.figures import plain
 def changes_for(product: Product | None) -> list[ThresholdChange]:
     """Those for all products, and the product's own."""
     return list(ThresholdChange.objects.filter(Q(product=None) | Q(product=product)))
+
+
+def latest_change(pattern: str) -> int:
+    """The number of the last one made, for any product, or 0."""
+    return int(ThresholdChange.objects.filter(pattern=pattern).aggregate(last=Max("pk", default=0))["last"])
 
 
 def resolved(changes: Iterable[ThresholdChange], day: date) -> dict[str, Limits]:

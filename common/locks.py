@@ -39,7 +39,9 @@ class Lock(IntEnum):
     COUNT_ORDERS = 7
     WORK_OUT_RATIOS = 8
     RUN_CHECKS = 9
+    ABUSE_TURN = 17
     DETECT_ABUSE = 16
+    THRESHOLDS = 18
     WATCH_FEEDS = 10
     TRADE_IDS = 43
     PROCEDURE = 11

@@ -13,6 +13,7 @@ from compliance import running
 from compliance.checks import CHECKS
 from compliance.models import BreakOff, CheckRun, PhaseChange
 from market.models import FeedDay, Instrument, Product
+from rulebook.abuse.catalogue import PATTERNS
 from rulebook.checks.records import State
 from rulebook.periods import ONE_DAY, Period
 from surveillance import charts
@@ -47,7 +48,7 @@ def latest_day() -> date | None:
 
 
 def coverage(day: date, product: Product | None = None) -> list[Coverage]:
-    """Every product, also one for which nothing came. A check that has yet to run again is not checked."""
+    """Every product, also one for which nothing came. The patterns of abuse follow the checks."""
     feeds: defaultdict[int, dict[str, int]] = defaultdict(dict)
     for pk, kind, rows in (
         FeedDay.objects.filter(trading_date=day).order_by("kind").values_list("product", "kind", "rows")
@@ -69,7 +70,7 @@ def coverage(day: date, product: Product | None = None) -> list[Coverage]:
             day,
             feeds[each.pk],
             int(unscreened.get(each.pk, 0)),
-            [run_of(each.pk, check.code) for check in CHECKS],
+            [run_of(each.pk, code) for code in (*(check.code for check in CHECKS), *PATTERNS)],
         )
         for each in ([product] if product else Product.objects.all())
     ]

@@ -1,0 +1,242 @@
+"""Pump and dump: out of quiet, a rush of trades drives the price steeply up. The time of day plays no part."""
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+from functools import cached_property
+from itertools import accumulate
+from statistics import median
+
+from rulebook.abuse.episodes import Episode, Instance, Part, figure, strength
+from rulebook.abuse.patterns import Code, Limits, Pattern, Unit, threshold
+from rulebook.abuse.trades import Deal
+from rulebook.abuse.wording import counted, listed, roughly
+from rulebook.figures import duration, plain
+from rulebook.periods import Period
+from rulebook.terms import Side
+
+PATTERN = Pattern(
+    Code.PUMP_AND_DUMP,
+    "Pump and dump",
+    "Regulation 596/2014, Annex I, A (a) and (e)",
+    "A sudden burst of buying and a steep rise, far outside the instrument's norm. "
+    "The early buyers are named, where the tape has parties.",
+    ["trades"],
+    [
+        threshold(
+            "fewest_matches", "Fewest matches", Unit.COUNT, "10", ("2", "100000"),
+            "The burst's first minute has trades at so many different instants or more.",
+        ),
+        threshold(
+            "rush_times", "Least rush", Unit.TIMES, "2", ("1", "1000"),
+            "And at so many times as many as the busiest minute of a usual day.",
+        ),
+        threshold(
+            "rise_percent", "Least rise", Unit.PERCENT, "3", ("0.1", "1000"),
+            "The price rises by at least so much within two minutes.",
+        ),
+        threshold(
+            "force", "Force", Unit.TIMES, "300", ("1", "1000000"),
+            "Four ratios, multiplied, come to at least this: matches and volume against a usual day's busiest minute, "
+            "trades against the ten minutes before, and the rise against a usual day's range.",
+        ),
+        threshold(
+            "run_up_seconds", "Run-up", Unit.SECONDS, "7200", ("0", "86400"),
+            "Early buyers are looked for from so long before the burst.",
+        ),
+    ],
+)  # fmt: skip
+
+MINUTE = timedelta(minutes=1)
+_RISE_WITHIN, _QUIET_BEFORE, _AFTERMATH = 2 * MINUTE, 10 * MINUTE, 30 * MINUTE
+# Added to the trades before a burst, so that a few trades after none at all are not sudden.
+_STRAY_TRADES = 10
+# A usual day's range is taken to lie within these: a flat day makes no rise steep, and a wild one no rise ordinary.
+_RANGES = (0.01, 0.05)
+_FEWEST_FOR_A_NORM = 5
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    """All trades of one instant. Prices are above zero, in any unit: only their ratios count."""
+
+    at: datetime
+    trades: int
+    volume: int
+    low: int
+    high: int
+
+
+@dataclass(frozen=True)
+class Usual:
+    """A day's most matches and most volume within a minute, and by what share its high exceeds its low."""
+
+    matches: float
+    volume: float
+    range: float
+
+
+@dataclass(frozen=True)
+class Burst:
+    starts_at: datetime
+    peak_at: datetime
+    # Of its first minute.
+    matches: int
+    trades: int
+    volume: int
+    trades_before: int
+    rise: float
+    usual: Usual
+
+    @property
+    def ratios(self) -> tuple[float, float, float, float]:
+        return (
+            self.matches / self.usual.matches,
+            self.volume / self.usual.volume,
+            self.trades / (self.trades_before + _STRAY_TRADES),
+            self.rise / min(max(self.usual.range, _RANGES[0]), _RANGES[1]),
+        )
+
+    @property
+    def force(self) -> float:
+        rush, volume, suddenness, steepness = self.ratios
+        return rush * volume * suddenness * steepness
+
+    def surroundings(self, limits: Limits) -> Period:
+        """The time whose trades `episode` needs."""
+        return Period(self.starts_at - limits.span("run_up_seconds"), self.starts_at + _AFTERMATH)
+
+
+class _Tape:
+    def __init__(self, matches: Sequence[Match]) -> None:
+        self.matches, self.times = matches, [match.at for match in matches]
+        self.trades = [0, *accumulate(match.trades for match in matches)]
+        self.volume = [0, *accumulate(match.volume for match in matches)]
+
+    def place(self, at: datetime) -> int:
+        return bisect_left(self.times, at)
+
+    def usual_around(self, start: int) -> Usual | None:
+        """From the same day: its trading before a burst or, with too little, that after it has died down."""
+        if start >= _FEWEST_FOR_A_NORM:
+            return self._up_to[start - 1]
+        later = self.matches[self.place(self.times[start] + _AFTERMATH) :]
+        return _Tape(later)._up_to[-1] if len(later) >= _FEWEST_FOR_A_NORM else None
+
+    @cached_property
+    def _up_to(self) -> list[Usual]:
+        found, most, most_volume, low, high = [], 0, 0, self.matches[0].low, 0
+        for end, match in enumerate(self.matches, 1):
+            first = self.place(match.at - MINUTE + timedelta.resolution)
+            most, most_volume = max(most, end - first), max(most_volume, self.volume[end] - self.volume[first])
+            low, high = min(low, match.low), max(high, match.high)
+            found.append(Usual(most, most_volume, high / low - 1))
+        return found
+
+
+def usual_of(days: Sequence[Usual]) -> Usual:
+    return Usual(*(median(getattr(day, name) for day in days) for name in ("matches", "volume", "range")))
+
+
+def bursts(matches: Sequence[Match], usual: Usual | None, limits: Limits) -> list[Burst]:
+    """Of an instrument's day. With no `usual` from earlier days, the day is its own norm."""
+    tape, found = _Tape(matches), list[Burst]()
+    for burst in sorted(_starts(tape, usual, limits), key=lambda burst: -burst.force):
+        if all(abs(burst.starts_at - stronger.starts_at) >= _AFTERMATH for stronger in found):
+            found.append(burst)
+    return sorted(found, key=lambda burst: burst.starts_at)
+
+
+def _starts(tape: _Tape, usual: Usual | None, limits: Limits) -> Iterator[Burst]:
+    fewest, rush = limits.count("fewest_matches"), limits.number("rush_times")
+    for start, at in enumerate(tape.times):
+        end = tape.place(at + MINUTE)
+        if end - start < fewest or not (norm := usual or tape.usual_around(start)) or end - start < rush * norm.matches:
+            continue
+        peak = max(tape.matches[start : tape.place(at + _RISE_WITHIN)], key=lambda match: match.high)
+        rise = peak.high / tape.matches[max(start - 1, 0)].high - 1
+        trades, volume = (sums[end] - sums[start] for sums in (tape.trades, tape.volume))
+        before = tape.trades[start] - tape.trades[tape.place(at - _QUIET_BEFORE)]
+        burst = Burst(at, peak.at, end - start, trades, volume, before, rise, norm)
+        if rise >= limits.share("rise_percent") and burst.force >= limits.number("force"):
+            yield burst
+
+
+def episode(burst: Burst, deals: Sequence[Deal], limits: Limits) -> Episode:
+    """`deals` are the book's trades of the burst's `surroundings`, in tape order."""
+    rising = [deal for deal in deals if burst.starts_at <= deal.at <= burst.peak_at]
+    peak = max(deal.price for deal in rising)
+    before = peak / Decimal(1 + burst.rise)
+    early = _early_buyers(burst, deals, before + (peak - before) / 3)
+    rush, volume, suddenness, steepness = burst.ratios
+    took = duration(timedelta(seconds=max(round((burst.peak_at - burst.starts_at).total_seconds()), 1)))
+    text = f"The price rose {roughly(100 * burst.rise)}% to {plain(peak)} within {took}"
+    sentences = [
+        f"{text}. A usual day's whole range is {roughly(100 * burst.usual.range)}%.",
+        f"The first minute had {counted(burst.trades, 'trade')}, after {burst.trades_before:,} in the ten minutes "
+        f"before. Its volume was {roughly(volume)} times that of a usual day's busiest minute.",
+        f"The last price within half an hour of the start was {plain(deals[-1].price)}.",
+        *(
+            f"{firm} bought {counted(bought, 'contract')} net before or early in the rise"
+            + (f", and then sold {sold:,}." if sold > 0 else ", and kept them.")
+            for firm, (bought, sold) in early.items()
+        ),
+    ]
+    own = [deal for deal in deals if deal.buyer.firm in early or deal.seller.firm in early]
+    trades = [deal.ref("bought" if deal.buyer.firm in early else "sold") for deal in own]
+    trades += [deal.ref("rise") for deal in rising if deal.buyer.firm not in early and deal.seller.firm not in early]
+    usual = burst.usual
+    return Episode(
+        Code.PUMP_AND_DUMP,
+        list(early),
+        f"A burst of trading drove the price up {roughly(100 * burst.rise)}%"
+        + (f", and {listed(list(early))} had bought early" if early else ""),
+        sentences,
+        [Instance(burst.starts_at, burst.peak_at, text, trades=trades, side=Side.BUY, figures={"peak": plain(peak)})],
+        [
+            Part("Matches in a minute", Decimal(burst.matches), figure(usual.matches), Unit.COUNT,
+                 strength(rush, 2, 30), "a usual day's most"),
+            Part("Volume in a minute", Decimal(burst.volume), figure(usual.volume), Unit.CONTRACTS,
+                 strength(volume, 2, 50), "a usual day's most"),
+            Part("Trades in a minute", Decimal(burst.trades), Decimal(burst.trades_before), Unit.COUNT,
+                 strength(suddenness, 1, 30), "the ten minutes before"),
+            Part("Rise", figure(100 * burst.rise), figure(100 * usual.range), Unit.PERCENT,
+                 strength(steepness, 1, 8), "a usual day's range"),
+        ],
+    )  # fmt: skip
+
+
+def _early_buyers(burst: Burst, deals: Sequence[Deal], early_price: Decimal) -> dict[str, tuple[int, int]]:
+    """What each bought net until the price passed `early_price`, and what it sold net after that.
+
+    A firm stands out by a large share of all early buying, or by a smaller one that it sells again.
+    Where none does, the largest buyer is named.
+    """
+    turn = next(n for n, deal in enumerate(deals) if deal.at >= burst.starts_at and deal.price >= early_price)
+    turn = max(turn, 1 + next(n for n, deal in enumerate(deals) if deal.at >= burst.starts_at))
+    early, late = _net(deals[:turn]), _net(deals[turn:])
+    buyers = sorted((firm for firm in early if early[firm] > 0), key=lambda firm: (-early[firm], firm))
+    if not buyers:
+        return {}
+    total, usual = sum(early[firm] for firm in buyers), median(early[firm] for firm in buyers)
+
+    def stands_out(firm: str) -> bool:
+        has_dumped = -2 * late[firm] >= early[firm]
+        is_large = early[firm] >= 3 * usual
+        return (is_large and has_dumped) or (early[firm] >= 0.15 * total and (is_large or has_dumped))
+
+    named = [firm for firm in buyers if stands_out(firm)][:_MOST_NAMED] or buyers[:1]
+    return {firm: (early[firm], -late[firm]) for firm in named}
+
+
+def _net(deals: Sequence[Deal]) -> Counter[str]:
+    net: Counter[str] = Counter()
+    for deal in deals:
+        for side in Side:
+            if firm := deal.party(side).firm:
+                net[firm] += side.sign * deal.quantity
+    return net
