@@ -29,7 +29,11 @@ _RESTS_UNTIL = "abuse.rests_until"
 
 def mark_arrival(kind: str, feed_days: Collection[tuple[int, date]], products: Mapping[int, Period]) -> None:
     """For a load or its withdrawal, with the days in which it had rows and the periods that it touched."""
-    if kind in RECORD_KINDS:
+    if kind == "cross-requests":
+        # The feed is the exchange's: one product's request shows that the others had none.
+        ordered = FeedDay.objects.filter(kind="orders", trading_date__in={day for _, day in feed_days})
+        JOB.mark([*feed_days, *ordered.values_list("product", "trading_date")])
+    elif kind in RECORD_KINDS:
         JOB.mark(feed_days)
     elif kind in TERM_KINDS:
         JOB.mark((day.product_id, day.trading_date) for day in FeedDay.objects.within(products))

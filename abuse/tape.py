@@ -17,6 +17,8 @@ from rulebook.periods import BEGINNING, Period
 Numbers: TypeAlias = NDArray[Any]
 
 MINUTE = 60 * 10**6
+# An owner is one of these, or a larger number that stands for a client's code.
+OWN_ACCOUNT, UNSTATED, SOME_CLIENT = -1, 0, 1
 
 
 class Trait(IntFlag):
@@ -29,8 +31,6 @@ class Trait(IntFlag):
     NAMES_CLIENT = 32
     NAMES_ACCOUNT = 64
     NAMES_ORDER = 128
-    BUYER_IS_AGENT = 256
-    SELLER_IS_AGENT = 512
 
 
 _TRAITS = {
@@ -42,9 +42,10 @@ _TRAITS = {
     Trait.NAMES_CLIENT: "buy_client <> '' OR sell_client <> ''",
     Trait.NAMES_ACCOUNT: "buy_account <> '' OR sell_account <> ''",
     Trait.NAMES_ORDER: "buy_order <> '' OR sell_order <> ''",
-    Trait.BUYER_IS_AGENT: "buy_account = 'A'",
-    Trait.SELLER_IS_AGENT: "sell_account = 'A'",
 }
+_OWNER = f"""CASE WHEN {{side}}_account IN ('P', 'M') THEN {OWN_ACCOUNT}
+    WHEN {{side}}_client <> '' THEN 2 + (hashtext({{side}}_client) & 1073741823)
+    WHEN {{side}}_account = 'A' THEN {SOME_CLIENT} ELSE {UNSTATED} END"""
 # Each column's type in NumPy, and its bytes in PostgreSQL.
 _COLUMNS = {
     "number": (">i8", "int8send(id)"),
@@ -53,10 +54,8 @@ _COLUMNS = {
     "quantity": (">i4", "int4send(quantity)"),
     "buyer": (">i8", "int8send(coalesce(buyer_id, 0))"),
     "seller": (">i8", "int8send(coalesce(seller_id, 0))"),
-    **{
-        name: (">i4", f"int4send(CASE {name} WHEN '' THEN 0 ELSE hashtext({name}) | 1 END)")
-        for name in ("buy_client", "sell_client")
-    },
+    "buy_owner": (">i4", f"int4send({_OWNER.format(side='buy')})"),
+    "sell_owner": (">i4", f"int4send({_OWNER.format(side='sell')})"),
     "traits": (">i4", f"int4send({' + '.join(f'({test})::int * {bit.value}' for bit, test in _TRAITS.items())})"),
 }
 _ROW = np.dtype([(name, kind) for name, (kind, _) in _COLUMNS.items()])
@@ -76,8 +75,7 @@ _POSTGRES_EPOCH = (datetime(2000, 1, 1, tzinfo=UTC) - BEGINNING) // datetime.res
 class Tape:
     """In order of instrument and time. Trades of one instant are in no order that a result may rest on.
 
-    `number` is a trade's key, `time` is in microseconds and `price` in billionths. A client is a hash of its code.
-    An unknown party or client is 0.
+    `number` is a trade's key, `time` is in microseconds and `price` in billionths. An unknown party is 0.
     """
 
     instrument: Numbers
@@ -87,8 +85,8 @@ class Tape:
     quantity: Numbers
     buyer: Numbers
     seller: Numbers
-    buy_client: Numbers
-    sell_client: Numbers
+    buy_owner: Numbers
+    sell_owner: Numbers
     traits: Numbers
 
     def __len__(self) -> int:

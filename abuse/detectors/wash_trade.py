@@ -7,7 +7,7 @@ import numpy as np
 
 from abuse.day import Day, Episodes
 from abuse.detectors.parties import note_missing_parties
-from abuse.tape import Numbers, Tape, Trait
+from abuse.tape import SOME_CLIENT, Tape, Trait
 from rulebook.abuse import wash_trade
 from rulebook.abuse.chance import Sizes
 from rulebook.abuse.patterns import Limits
@@ -41,18 +41,12 @@ def run(day: Day, limits: Limits) -> Episodes:
 
 def candidates(tape: Tape) -> Tape:
     """The trades within one firm, but for those between two clients that the tape names."""
-    two_clients = (tape.buy_client != tape.sell_client) & (tape.buy_client != 0) & (tape.sell_client != 0)
+    two_clients = (tape.buy_owner != tape.sell_owner) & (np.minimum(tape.buy_owner, tape.sell_owner) > SOME_CLIENT)
     return tape[(tape.buyer == tape.seller) & (tape.buyer != 0) & ~two_clients]
 
 
 def _activity(whole: Tape, own: Tape, rows: dict[str, int], owner: Owner, deals: Sequence[Deal]) -> tuple[int, int]:
     sample = rows[deals[0].name]
-    firm, client = own.buyer[sample], own.buy_client[sample]
-
-    def count(firms: Numbers, clients: Numbers, for_client: Trait) -> int:
-        is_owner = clients == client if client else (clients == 0) & ~whole.has(for_client)
-        return int(np.count_nonzero((firms == firm) & is_owner))
-
-    return count(whole.buyer, whole.buy_client, Trait.BUYER_IS_AGENT), count(
-        whole.seller, whole.sell_client, Trait.SELLER_IS_AGENT
-    )
+    bought = (whole.buyer == own.buyer[sample]) & (whole.buy_owner == own.buy_owner[sample])
+    sold = (whole.seller == own.seller[sample]) & (whole.sell_owner == own.sell_owner[sample])
+    return int(bought.sum()), int(sold.sum())

@@ -62,7 +62,7 @@ class Close:
 
 @dataclass(frozen=True)
 class Usual:
-    """Of a minute with trades: how far the middle of its range is from the last such minute's, its volume and trades."""
+    """Of a minute with trades: how far the middle of its range has moved, its volume, and its trades."""
 
     move: float
     volume: float

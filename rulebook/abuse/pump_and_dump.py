@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -56,7 +56,7 @@ _RISE_WITHIN, _QUIET_BEFORE, _AFTERMATH = 2 * MINUTE, 10 * MINUTE, 30 * MINUTE
 _STRAY_TRADES = 10
 # A usual day's range is taken to lie within these: a flat day makes no rise steep, and a wild one no rise ordinary.
 _RANGES = (0.01, 0.05)
-_FEWEST_FOR_A_NORM = 5
+_FEWEST_FOR_A_NORM, _ENOUGH_FOR_A_NORM = 3, 60 * MINUTE
 _MOST_NAMED = 5
 
 
@@ -121,11 +121,16 @@ class _Tape:
         return bisect_left(self.times, at)
 
     def usual_around(self, start: int) -> Usual | None:
-        """From the same day: its trading before a burst or, with too little, that after it has died down."""
-        if start >= _FEWEST_FOR_A_NORM:
-            return self._up_to[start - 1]
-        later = self.matches[self.place(self.times[start] + _AFTERMATH) :]
-        return _Tape(later)._up_to[-1] if len(later) >= _FEWEST_FOR_A_NORM else None
+        """From the same day: its trading before a burst and, where that is short, also its later trading."""
+        known = [self._up_to[start - 1]] if start >= _FEWEST_FOR_A_NORM else []
+        if not known or self.times[start] < self.times[0] + _ENOUGH_FOR_A_NORM:
+            known += self._later
+        return _combined(known, max) if known else None
+
+    @cached_property
+    def _later(self) -> list[Usual]:
+        later = self.matches[self.place(self.times[0] + _ENOUGH_FOR_A_NORM + _AFTERMATH) :]
+        return _Tape(later)._up_to[-1:] if len(later) >= _FEWEST_FOR_A_NORM else []
 
     @cached_property
     def _up_to(self) -> list[Usual]:
@@ -139,7 +144,11 @@ class _Tape:
 
 
 def usual_of(days: Sequence[Usual]) -> Usual:
-    return Usual(*(median(getattr(day, name) for day in days) for name in ("matches", "volume", "range")))
+    return _combined(days, median)
+
+
+def _combined(days: Sequence[Usual], pick: Callable[[Iterable[float]], float]) -> Usual:
+    return Usual(*(pick(getattr(day, name) for day in days) for name in ("matches", "volume", "range")))
 
 
 def bursts(matches: Sequence[Match], usual: Usual | None, limits: Limits) -> list[Burst]:

@@ -20,7 +20,9 @@ def within_firm(count=3, quantity=25, firm="F10", **more):
 def last_seconds(step, *, side="buyer", firm="F10", quantity=40, until=CLOSES):
     other = "seller" if side == "buyer" else "buyer"
     return [
-        trade(after(-1.9 + number / 5, until), 100 + step * (number + 1), quantity, **{side: firm, other: f"F0{number}"})
+        trade(
+            after(-1.9 + number / 5, until), 100 + step * (number + 1), quantity, **{side: firm, other: f"F0{number}"}
+        )
         for number in range(8)
     ]
 
@@ -36,7 +38,7 @@ def flat_close(until=CLOSES):
 ONE_CLIENT = {"buy_client": "K", "sell_client": "K"}
 SCENARIOS = {
     # CFTC 13-22 gives the size, and the times. The price, the firm and the client are made up.
-    "CORN": ([trade(after(2), -8.25, 25, "F10", "F10", **ONE_CLIENT), trade(after(4), -8.25, 25, "F10", "F10", **ONE_CLIENT)], WASH, "F10"),
+    "CORN": ([trade(after(second), -8.25, 25, "F10", "F10", **ONE_CLIENT) for second in (2, 4)], WASH, "F10"),
     "ONE_WASH": ([*ordinary(), *within_firm(1, **ONE_CLIENT)], WASH, "F10"),
     "OWN_ACCOUNT": (within_firm(buy_account="P", sell_account="M"), WASH, "F10"),
     "NO_CLIENT_NAMED": ([*ordinary(), *within_firm(firm="F01")], WASH, "F01"),
@@ -56,7 +58,9 @@ SCENARIOS = {
     "RING_ONCE": ([*ordinary(), *ring(["F01", "F02", "F03"], [50])], None, ""),
     "OPEN_CHAIN": ([row for row in ring(["F09", "F10", "F11"], [50] * 4) if row["buyer"] != "F09"], None, ""),
     "THERE_AND_BACK_IN_PIECES": (
-        [trade(after(number), 100, 50, *(("F10", "F11") if number < 4 else ("F11", "F10"))) for number in range(8)], None, ""
+        [trade(after(number), 100, 50, *(("F10", "F11") if number < 4 else ("F11", "F10"))) for number in range(8)],
+        None,
+        "",
     ),
     "BUSY_FIRMS": (ordinary(900, firms=tapes.FIRMS[:4]), None, ""),
     "ONLY_TWO_FIRMS": (ordinary(200, firms=tapes.FIRMS[:2]), None, ""),
@@ -65,9 +69,15 @@ SCENARIOS = {
     "MARKED_DOWN": ([*flat_close(), *last_seconds(-0.02, side="seller")], CLOSE, "F10"),
     "MARKED_WITH_NO_PAST": (last_seconds(0.02), CLOSE, "F10"),
     "TURNS_IN_THE_AUCTION": (
-        [*flat_close(), *last_seconds(0.02), trade(CLOSES, 100.16, 320, "F01", "F10", phase="closing_auction")], CLOSE, "F10"
+        [*flat_close(), *last_seconds(0.02), trade(CLOSES, 100.16, 320, "F01", "F10", phase="closing_auction")],
+        CLOSE,
+        "F10",
     ),
-    "IN_A_LATE_AUCTION": ([*flat_close(), trade(after(300, CLOSES), 100.5, 400, "F10", "F01", phase="closing_auction")], CLOSE, "F10"),
+    "IN_A_LATE_AUCTION": (
+        [*flat_close(), trade(after(300, CLOSES), 100.5, 400, "F10", "F01", phase="closing_auction")],
+        CLOSE,
+        "F10",
+    ),
     "SHARE_WITH_NO_MOVE": ([*flat_close(), *last_seconds(0)], None, ""),
     "BUYS_INTO_A_FALL": ([*flat_close(), *last_seconds(-0.02)], None, ""),
     "PUSH_AT_NOON": ([*ordinary(), *last_seconds(0.02, until=helpers.at("12:00"))], None, ""),
@@ -79,7 +89,8 @@ SCENARIOS = {
             *rush(150, 90, 15),
             *(trade(after(7300 + number), 114, 30, f"F0{number}", "F10") for number in range(4)),
         ],
-        PUMP, "F10",
+        PUMP,
+        "F10",
     ),
     "PUMP_WITH_NO_PARTIES": ([*ordinary(firms=()), *rush(150, 90, 15, firms=())], PUMP, ""),
     "SLOW_PUMP": ([*ordinary(firms=()), *rush(100, 300, 20, firms=())], PUMP, ""),
@@ -87,7 +98,7 @@ SCENARIOS = {
     "RISING_DAY": (ordinary(600, drift=30), None, ""),
     "CRASH": ([*ordinary(until=after(7200)), *rush(150, 90, -15)], None, ""),
     "ONE_SWEEP": ([*ordinary(), *rush(150, 0, 15)], None, ""),
-}  # fmt: skip
+}
 
 
 @pytest.fixture(scope="module")
