@@ -1,29 +1,27 @@
 """The case file as a PDF. It shows what its `CaseFile` shows, and nothing else."""
 
 from datetime import datetime
-from decimal import Decimal
 from typing import Any
 
 from common.documents.pdf import Document
 from common.fields import label
 from common.templatetags.figures import money, number, precise, when
-from market.models import Instrument
+from mistrades import pdf_chart
 from mistrades.selectors import CaseFile, Line
-from rulebook.periods import Period
-from surveillance import charts
 
 WORKINGS_SHOWN = 50
-CHART_HEIGHT = 55
+CHART_HEIGHT = 65
+# Released names, which other programs may import.
 INK, MUTED, BAND, ALARM = (28, 36, 48), (100, 110, 125), (222, 233, 246), (190, 30, 45)
 
 
 def render(file: CaseFile, now: datetime) -> bytes:
     case = file.case
-    document = _Document(f"{case}: {case.get_kind_display().lower()}", f"As of {when(now, case.zone)}")
+    document = Document(f"{case}: {case.get_kind_display().lower()}", f"As of {when(now, case.zone)}")
     document.rows(None, _facts(file), (1, 3))
     for instrument, period in file.charts:
         document.heading(f"{instrument} around the trade{'' if file.firm is None else ' (your own trades)'}")
-        document.chart(instrument, period, file.firm)
+        pdf_chart.add(document, instrument, period, file.firm, set(file.trade_ids), height=CHART_HEIGHT)
 
     document.heading("Trades")
     last = "Your side" if file.firm else "Buyer / seller"
@@ -123,48 +121,3 @@ def _working(line: Line, file: CaseFile) -> list[tuple[Any, ...]]:
     if line.claim and line.claim.departure_reason and file.firm is None:
         rows.append(("Departure", "", line.claim.departure_reason))
     return rows
-
-
-class _Document(Document):
-    def chart(self, instrument: Instrument, period: Period, firm: int | None) -> None:
-        points = charts.points(instrument, period, firm)[0]
-        bands = [
-            (p, p.reference - p.mistrade_range, p.reference + p.mistrade_range)
-            for p in points
-            if p.mistrade_range is not None
-        ]
-        prices = [p.price for p in points] + [edge for _, *edges in bands for edge in edges]
-        if not prices:
-            return
-        if self.will_page_break(CHART_HEIGHT + 10):
-            self.add_page()
-        low, high, top, left, width = min(prices), max(prices), self.y, self.l_margin + 18, self.epw - 18
-
-        def x(at: datetime) -> float:
-            return left + width * ((at - period.starts_at) / (period.ends_at - period.starts_at))
-
-        def y(price: Decimal) -> float:
-            return top + 2 + (CHART_HEIGHT - 4) * float((high - price) / ((high - low) or 1))
-
-        for (point, lower, upper), following in zip(bands, [*bands[1:], None], strict=False):
-            span = max(x(following[0].time) - x(point.time), 0.3) if following else 1
-            with self.local_context(fill_color=BAND, draw_color=MUTED):
-                self.rect(x(point.time), y(upper), span, y(lower) - y(upper), "F")
-                self.line(x(point.time), y(point.reference), x(point.time) + span, y(point.reference))
-        for point in points:
-            with self.local_context(fill_color=ALARM if point.flagged else INK):
-                if point.flagged:
-                    self.rect(x(point.time) - 0.9, y(point.price) - 0.9, 1.8, 1.8, "F")
-                else:
-                    self.circle(x(point.time), y(point.price), 0.35, "F")
-        self.rect(left, top, width, CHART_HEIGHT)
-        for price in (low, high):
-            self.text(self.l_margin, y(price) + 1, number(round(price, instrument.product.places)))
-        self.set_y(top + CHART_HEIGHT + 1)
-        zone = instrument.product.zone
-        legend = "Line: reference. Shaded: mistrade band. Square: out of range."
-        self.cell(
-            text=f"{when(period.starts_at, zone)} to {when(period.ends_at, zone)}. {legend}",
-            new_x="LMARGIN",
-            new_y="NEXT",
-        )
