@@ -29,10 +29,30 @@ class RatioSerializer(ModelSerializer):
     days_without_parameters = serializers.ListField(
         source="report.days_without_parameters", child=serializers.DateField()
     )
+    limit_at_month_end = ExactField(
+        allow_null=True, help_text="The limit so far plus the ordinary floors of the days to come, rounded down."
+    )
 
     class Meta:
         model = Ratio
         exclude = ["report"]
+        extra_kwargs = {
+            "limit": {"help_text": "The limit so far: what the trading days up to `through` allow."},
+            "ratio": {"help_text": "The ratio so far: `ordered_volume` divided by `limit`."},
+            "projected_ratio": {"help_text": "The ratio at the month's end, if ordering and trading keep their pace."},
+            "volume_left": {
+                "help_text": "What may still be ordered this month with no further trades: `limit_at_month_end` less "
+                "`ordered_volume`. Below zero, that limit is passed."
+            },
+            "cure_contracts": {"help_text": "So many more contracts traded would bring `projected_ratio` down to 1."},
+        }
+
+
+class ProjectedDaySerializer(serializers.Serializer):
+    day = serializers.DateField()
+    ordered_volume = serializers.IntegerField(help_text="From the month's start to this day's end, at this pace.")
+    limit = serializers.IntegerField(help_text="The limit by then, if trading and quoting keep their pace too.")
+    limit_without_trades = serializers.IntegerField(help_text="The limit by then, with only the ordinary floors added.")
 
 
 class DaySerializer(serializers.Serializer):
@@ -42,9 +62,9 @@ class DaySerializer(serializers.Serializer):
     floor = ExactField(allow_null=True)
     floor_kind = serializers.CharField()
     why = serializers.CharField()
-    limit = ExactField(allow_null=True)
+    limit = ExactField(allow_null=True, help_text="What this day adds to the limit.")
     ordered_so_far = serializers.IntegerField()
-    limit_so_far = ExactField(allow_null=True)
+    limit_so_far = ExactField(allow_null=True, help_text="The limit from the month's start to this day's end.")
     gaps = serializers.CharField()
 
 
@@ -66,6 +86,12 @@ class Ratios(ExportingViewSet):
         ratio = self.get_object()
         rows = selectors.day_rows(ratio.participant, ratio.report.product, ratio.report.month, self.now)
         return Response(DaySerializer(rows, many=True).data)
+
+    @extend_schema(responses=ProjectedDaySerializer(many=True), filters=False)
+    @action(["GET"], detail=True, pagination_class=None)
+    def projection(self, request: Request, pk: str) -> Response:
+        """Each trading day that is still to come in the month, if it is like the average day so far."""
+        return Response(ProjectedDaySerializer(selectors.projection(self.get_object(), self.now), many=True).data)
 
     @extend_schema(responses=OpenApiTypes.OBJECT, filters=True)
     @action(["GET"], detail=False, url_path="heat-map", pagination_class=None)

@@ -1,13 +1,16 @@
 import django_filters
 
 from common.web.filters import CodeFilter, DayFilter, FlagFilter, MonthFilter
+from common.web.forms import code_input
 from market.models import Product
 from otr.models import Ratio
 
 
 class _Filters(django_filters.FilterSet):
     # As text, so that a firm cannot find out which codes exist.
-    participant = django_filters.CharFilter("participant__code", "iexact", label="Participant")
+    participant = django_filters.CharFilter(
+        "participant__code", "iexact", label="Participant", widget=code_input("participant")
+    )
     status = django_filters.ChoiceFilter(choices=Ratio.Status.choices)
 
 

@@ -1,5 +1,6 @@
 """What the pages and the API show of the ratios."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -7,10 +8,11 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from django.db.models import Case, F, FloatField, QuerySet, When
+from django.db.models import Case, ExpressionWrapper, F, FloatField, QuerySet, When
 from django.db.models.functions import Cast
 
 from accounts.models import Participant
+from common.fields import ExactField
 from market.models import Product
 from otr.inputs import ProductMonth
 from otr.models import Ratio, Report
@@ -27,6 +29,7 @@ def ratios() -> Any:
     return (
         Ratio.objects.select_related("report")
         .prefetch_related("participant", "report__product")
+        .annotate(limit_at_month_end=ExpressionWrapper(F("ordered_volume") + F("volume_left"), ExactField()))
         .order_by(severity, F("ratio").desc(nulls_last=True), "pk")
     )
 
@@ -120,9 +123,32 @@ def day_rows(participant: Participant, product: Product, month: date, now: datet
     return rows
 
 
+@dataclass(frozen=True)
+class ProjectedDay:
+    """`rulebook.otr.DayAhead`, in whole contracts."""
+
+    day: date
+    ordered_volume: int
+    limit: int
+    limit_without_trades: int
+
+
+def projection(ratio: Ratio, now: datetime) -> list[ProjectedDay]:
+    """Each trading day that is still to come in the ratio's month."""
+    if ratio.report.is_closed:
+        return []
+    firm = ratio.participant
+    data = ProductMonth(ratio.report.product, ratio.report.month, now, firm)
+    return [
+        ProjectedDay(
+            each.day, round(each.ordered_volume), math.floor(each.limit), math.floor(each.limit_without_trades)
+        )
+        for each in data.rules.projection(data.tallies.get(firm.pk, {}), data.quoting[firm.pk])
+    ]
+
+
 def cumulative_picture(rows: list[DayRow]) -> Picture:
     limit = [(str(row.day), round(row.limit_so_far)) for row in rows if row.limit_so_far is not None]
     ordered = [(str(row.day), row.ordered_so_far) for row in rows]
-    return Picture(
-        "Day", "Contracts, cumulative", [Series("Limit", "limit", limit), Series("Ordered volume", "line", ordered)]
-    )
+    series = [Series("Limit so far", "limit", limit), Series("Ordered so far", "line", ordered)]
+    return Picture("Day", "Contracts, cumulative", series)

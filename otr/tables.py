@@ -1,7 +1,10 @@
+from decimal import Decimal
+
 import django_tables2 as tables
 
-from common.templatetags.figures import badge
+from common.templatetags.figures import MISSING, badge, number
 from common.web.tables import BadgeColumn, DayColumn, FlagColumn, NumberColumn, RoundedColumn
+from otr.models import Ratio
 
 
 class RatioTable(tables.Table):
@@ -11,13 +14,19 @@ class RatioTable(tables.Table):
         accessor="report__product", order_by="report__product__code", linkify=lambda record: record.get_absolute_url()
     )
     status = BadgeColumn()
-    ratio = RoundedColumn(places=4)
-    projected_ratio = RoundedColumn("At month's end", places=4)
+    ratio = RoundedColumn("Ratio so far", places=4)
+    projected_ratio = RoundedColumn("Ratio at this pace", places=4)
     ordered_volume = NumberColumn("Ordered")
-    limit = RoundedColumn()
+    limit = RoundedColumn("Limit so far")
     traded_volume = NumberColumn("Traded")
-    volume_left = NumberColumn()
+    limit_at_month_end = NumberColumn("Limit at the month's end")
+    volume_left = NumberColumn("May still be ordered")
     closed = FlagColumn(accessor="report__is_closed", order_by="report__version", verbose_name="Closed")
+
+    def render_volume_left(self, record: Ratio, value: Decimal) -> str:
+        if value < 0:
+            return f"{number(-value)} over"
+        return MISSING if record.report.is_closed else number(value)
 
 
 class DailyRatioTable(tables.Table):
@@ -25,10 +34,10 @@ class DailyRatioTable(tables.Table):
     participant = tables.Column(order_by="participant__code")
     product = tables.Column(order_by="product__code")
     status = BadgeColumn()
-    volume_ratio = RoundedColumn("By volume", places=2)
-    volume_limit = NumberColumn("Limit")
-    count_ratio = RoundedColumn("By count", places=2)
-    count_limit = NumberColumn("Limit")
+    volume_ratio = RoundedColumn("Ratio by volume", places=2)
+    volume_limit = NumberColumn("Limit by volume")
+    count_ratio = RoundedColumn("Ratio by count", places=2)
+    count_limit = NumberColumn("Limit by count")
     volatility_factor = NumberColumn()
     market_maker = FlagColumn("Market maker's limits")
     is_final = FlagColumn("Final")
@@ -40,7 +49,7 @@ class DayTable(tables.Table):
     traded_volume = NumberColumn("Traded")
     floor = RoundedColumn()
     floor_kind = BadgeColumn("Which floor")
-    why = tables.Column(orderable=False)
+    why = tables.Column(orderable=False, attrs={"td": {"class": "prose"}})
     limit = RoundedColumn("Day's limit")
     ordered_so_far = NumberColumn()
     limit_so_far = RoundedColumn()

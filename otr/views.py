@@ -1,3 +1,4 @@
+from dataclasses import asdict
 from datetime import date, tzinfo
 from functools import cached_property
 from typing import Any
@@ -95,10 +96,13 @@ class MonthPage(ListPage):
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
         ratio = self.versions[0]
         history = selectors.history_picture(ratio.participant, ratio.report.product)
+        ahead = selectors.projection(ratio, self.now)
+        so_far = pictures.as_json(selectors.cumulative_picture(self.filtered))
         return super().get_context_data(
             ratio=ratio,
             report=ratio.report,
-            cumulative=pictures.as_json(selectors.cumulative_picture(self.filtered)),
+            month_end=ahead[-1] if ahead else None,
+            cumulative={**so_far, "ahead": list(map(asdict, ahead))},
             history=history and pictures.as_json(history),
         )
 
@@ -109,15 +113,16 @@ class Parameters(Page):
     title = "Parameters of the ratios"
 
     def sets(self) -> list[tuple[ParameterSet, list[str], list[tuple[Any, list[Any]]]]]:
-        """Each set with its headings, and its versions with their values."""
+        """Each set with its headings, and its versions with their values, each under its heading."""
         shown = []
         for each in SETS.values():
-            fields = {name: each.form().fields[name] for name in each.value_fields}
-            headings = [str(each.form()[name].label).split(" (")[0] for name in fields]
-            versions = each.model._default_manager.select_related("product").order_by("product__code", "-valid_from")
-            rows = [
-                (row, [field.prepare_value(getattr(row, name)) for name, field in fields.items()]) for row in versions
-            ]
+            form = each.form()
+            fields = [form[name] for name in each.value_fields]
+            headings = [str(field.label).split(" (")[0] for field in fields]
+            rows = []
+            for row in each.model._default_manager.select_related("product").order_by("product__code", "-valid_from"):
+                values = (field.field.prepare_value(getattr(row, field.name)) for field in fields)
+                rows.append((row, list(zip(headings, values, strict=True))))
             shown.append((each, headings, rows))
         return shown
 

@@ -115,6 +115,17 @@ class Standing:
         return None if self.limit is None else self.ordered_volume > self.limit
 
 
+@dataclass(frozen=True)
+class DayAhead:
+    """Where a participant would stand after a coming trading day, if the days to come are like its average so far."""
+
+    day: date
+    ordered_volume: Fraction
+    limit: Fraction
+    # The ordinary floors come whatever it does.
+    limit_without_trades: Fraction
+
+
 class Month:
     """One product's month, as far as `through`. `parameters` holds each calendar day that has any."""
 
@@ -148,11 +159,7 @@ class Month:
         traded = sum(counted.traded_volume for counted in (judged or tallies).values())
         if not judged and (tallies or not self.parameters):
             return Standing(ordered, traded)
-        earned = Fraction(sum(self._earned_by_trading(day, counted) for day, counted in judged.items()))
-        for day in quoting.keys() & self._past:
-            earned += (
-                self.parameters[day].floor(quoting[day], len(self.trading_days)).amount - self._ordinary[day].amount
-            )
+        earned = self._earned(judged, quoting)
         limit = self._floors_so_far + earned
 
         projected_volume, projected_limit = self._growth * ordered, self._floors + earned * self._growth
@@ -165,6 +172,25 @@ class Month:
             volume_left=floor(self._floors + earned) - ordered,
             cure_contracts=(ceil((projected_volume - projected_limit) / factor) if factor else None) if is_over else 0,
         )
+
+    def projection(self, tallies: Mapping[date, Tally], quoting: Mapping[date, Quoting]) -> Iterator[DayAhead]:
+        """Day by day to the month's end. The last day gives the projected ratio and the volume left of `standing`."""
+        so_far = self.standing(tallies, quoting)
+        if so_far.limit is None:
+            return
+        earned, assured = so_far.limit - self._floors_so_far, so_far.limit
+        for count, day in enumerate(self._ahead, 1):
+            more = Fraction(count, max(len(self._past), 1))
+            assured += self._ordinary[day].amount
+            yield DayAhead(day, so_far.ordered_volume * (1 + more), assured + earned * more, assured)
+
+    def _earned(self, tallies: Mapping[date, Tally], quoting: Mapping[date, Quoting]) -> Fraction:
+        """The part of the limit that trading and quoting have added to the ordinary floors."""
+        earned = Fraction(sum(self._earned_by_trading(day, counted) for day, counted in tallies.items()))
+        for day in quoting.keys() & self._past:
+            quoted = self.parameters[day].floor(quoting[day], len(self.trading_days))
+            earned += quoted.amount - self._ordinary[day].amount
+        return earned
 
     def _earned_by_trading(self, day: date, counted: Tally) -> Decimal:
         return counted.traded_volume * self.parameters[day].volume_factor

@@ -16,6 +16,8 @@ from rulebook.figures import plain
 PLACES = 9
 LARGEST_DECIMAL = 10**9
 LARGEST_WHOLE = 2**31 - 1
+# The models whose codes complete as they are typed.
+COMPLETED = ("instrument", "product", "participant")
 
 
 class Renderer(TemplatesSetting):
@@ -142,12 +144,20 @@ class SecondsField(NumberField):
         return int(value.total_seconds()) if isinstance(value, timedelta) else value
 
 
+def code_input(model_name: str, *, several: bool = False) -> forms.TextInput:
+    """An input that offers the codes which fit what has been typed, or its last part if it takes several."""
+    completion = {"data-module": "codes", "data-of": model_name, "data-several": several}
+    return forms.TextInput(attrs={"autocomplete": "off", "autocapitalize": "off", "spellcheck": "false", **completion})
+
+
 class CodeField(forms.ModelChoiceField):
     """A participant, product or instrument, typed by its code in any case."""
 
     widget = forms.TextInput(attrs={"autocomplete": "off"})
 
     def __init__(self, queryset: Any, **kwargs: Any) -> None:
+        if queryset is not None and (name := queryset.model._meta.model_name) in COMPLETED:
+            kwargs.setdefault("widget", code_input(name))
         super().__init__(queryset, **{**kwargs, "to_field_name": "code"})
 
     def to_python(self, value: Any) -> Any:

@@ -8,7 +8,7 @@ PAGES = {
 API = {
     **reading(PEOPLE, "ratio-list ratio-export ratio-heat-map dailyratio-list dailyratio-export"),
     **reading(PEOPLE, "monthlyparameters-detail dailyparameters-detail obligations-detail"),
-    **reading(STAFF | ALPHA, "ratio-detail ratio-days dailyratio-detail"),
+    **reading(STAFF | ALPHA, "ratio-detail ratio-days ratio-projection dailyratio-detail"),
     **lists(PEOPLE, ADMIN, "monthlyparameters dailyparameters obligations"),
     **actions(ADMIN, "monthlyparameters-what-if dailyparameters-what-if"),
 }
