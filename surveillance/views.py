@@ -5,7 +5,7 @@ from typing import Any
 
 from django.core.paginator import Page as PageOfResults
 from django.core.paginator import Paginator
-from django.shortcuts import get_object_or_404
+from django.shortcuts import get_object_or_404, render
 
 from accounts import dated_settings
 from accounts.models import SettingChange
@@ -14,6 +14,7 @@ from common.web import pictures
 from common.web.access import Can
 from common.web.views import ActionPage, ListPage, Page
 from market.models import Instrument, Product
+from rulebook.ranges import RangeTable
 from surveillance import filters, forms, ranges, selectors, services, tables
 from surveillance.models import FastMarket
 
@@ -79,6 +80,32 @@ class RangeEditor(AboutProduct, ActionPage):
         floors = asdict(self.current) if self.current else {}
         return {**floors, "valid_from": self.this_second, "based_on": ranges.latest_version(self.product)}
 
+    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
+        compared = {"Proposed": self.draft, "In force": self.current}
+        drawn = {name: table for name, table in compared.items() if table and table.tiers}
+        picture = selectors.range_picture(self.product, drawn, self.now) if drawn else None
+        return super().get_context_data(
+            picture=picture and pictures.as_json(picture, self.product.zone),
+            problems=self.draft.problems() if self.draft else [],
+            **kwargs,
+        )
+
+    def post(self, request: Any, *args: Any, **kwargs: Any) -> Any:
+        if request.htmx:
+            return render(request, "surveillance/range_plot.html", self.get_context_data())
+        return super().post(request, *args, **kwargs)
+
+    @cached_property
+    def draft(self) -> RangeTable | None:
+        """What can be read of the table while it is being typed."""
+        if not self.tiers.is_bound:
+            return None
+        form = self.get_form()
+        form.full_clean()
+        typed = [tier.cleaned_data for tier in self.tiers if tier.is_valid()]
+        sized = [tier for tier in typed if tier.get("absolute") or tier.get("percent")]
+        return forms.table_from(sized, form.cleaned_data)
+
     def perform(self, *, days: int | None, valid_from: Any, reason: str, based_on: int | None, **floors: Any) -> Any:
         if not self.tiers.is_valid():
             raise Refusal("Correct the tiers.")
@@ -91,12 +118,7 @@ class RangeEditor(AboutProduct, ActionPage):
             )
             return self.product
         back_test = ranges.back_test(self.product, table, days or 5)
-        compared = {"Proposed": table, **({"In force": self.current} if self.current else {})}
-        return self.again(
-            back_test=back_test,
-            differences=ranges.differences(self.current, table),
-            picture=pictures.as_json(selectors.range_picture(self.product, compared, self.now), self.product.zone),
-        )
+        return self.again(back_test=back_test, differences=ranges.differences(self.current, table))
 
 
 class PublicRanges(Page):
