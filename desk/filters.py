@@ -6,6 +6,7 @@ from django.db.models import Q, QuerySet
 from accounts.models import Participant
 from common.fields import choices, label
 from common.web.filters import CodeFilter, DayFilter, IdFilter, InstantFilter
+from common.web.forms import code_input
 from market.models import Disposition, Instrument, Product, TradeQuerySet
 from market.models.trades import OFF_BOOK
 from rulebook.periods import LONGEST_DAY, ONE_DAY, day_period
@@ -63,13 +64,13 @@ class TradeFilters(OwnTradeFilters):
 
 
 class InstrumentFilters(django_filters.FilterSet):
-    code = django_filters.CharFilter(label="Code", lookup_expr="icontains")
+    code = django_filters.CharFilter(label="Code", lookup_expr="icontains", widget=code_input("instrument"))
     product = CodeFilter(queryset=Product.objects.all(), label="Product")
     kind = django_filters.ChoiceFilter(choices=choices(InstrumentKind))
 
 
 class ParticipantFilters(django_filters.FilterSet):
-    q = django_filters.CharFilter(label="Code or name", method="search")
+    q = django_filters.CharFilter(label="Code or name", method="search", widget=code_input("participant"))
 
     def search(self, firms: QuerySet[Participant], _: str, text: str) -> QuerySet[Participant]:
         return firms.filter(Q(code__icontains=text) | Q(name__icontains=text))

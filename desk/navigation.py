@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.conf import settings
 from django.http import HttpRequest
@@ -13,29 +13,21 @@ from common.web.access import Can, is_allowed
 
 _PUBLIC = {"Public": {"Mistrade ranges": "public-ranges", "Price corrections": "public-corrections"}}
 _STAFF = {
-    "Supervise": {"Home": "home", "Cases": "cases", "Alerts": "alerts", "Approvals": "approvals"},
+    "Supervise": {"Home": "home", "Alerts": "alerts", "Cases": "cases", "Approvals": "approvals"},
     "Market": {
         "Instruments": "instruments",
         "Trades": "trades",
         "Participants": "participants",
         "Ratios": "otr",
+        "Fast markets": "fast-markets",
         "Coverage": "coverage",
     },
-    "Rules": {
-        "Products": "products",
-        "Fast markets": "fast-markets",
-        "Checks": "checks",
-        "Settings": "settings",
-    },
-    "Records": {
-        "Bookings": "bookings",
-        "Fees": "fees",
-        "Statistics": "statistics",
-        "Data": "loads",
-        "Audit trail": "audit",
-        "People": "people",
-    },
+    "Rules": {"Products": "products", "Checks": "checks", "Settings": "settings"},
+    "Records": {"Bookings": "bookings", "Fees": "fees", "Statistics": "statistics", "Audit trail": "audit"},
+    "Set-up": {"Data": "loads", "People": "people", "Webhooks": "webhooks"},
 }
+# For the staff, these groups start folded, except for those who have the permission named.
+_FOLDED = {"Rules": Can.CONFIGURE, "Records": None, "Set-up": Can.CONFIGURE, "Public": None}
 _FIRM = {
     "Your firm": {
         "Home": "home",
@@ -49,26 +41,36 @@ _FIRM = {
 }
 
 
+class Link(NamedTuple):
+    label: str
+    url: str
+    is_current: bool
+
+
+class Group(NamedTuple):
+    title: str
+    links: list[Link]
+    is_open: bool
+
+
 def context(request: HttpRequest) -> dict[str, Any]:
     has_user = hasattr(request, "user")
     can = {permission.value: has_user and is_allowed(request, permission) for permission in Can}
     return {"can": can, "menu": partial(_menu, request, can), "is_demo": settings.DEMO, "server_time": timezone.now()}
 
 
-def _menu(request: HttpRequest, can: dict[str, bool]) -> Iterator[tuple[str, list[tuple[str, str, bool]]]]:
-    """Groups of links, each with whether the reader is there now."""
+def _menu(request: HttpRequest, can: dict[str, bool]) -> Iterator[Group]:
     groups = (_STAFF if can[Can.SEE_MARKET] else _FIRM if can[Can.ACT_FOR_FIRM] else {}) | _PUBLIC
     for title, entries in groups.items():
         pages = [(label, *_page(name)) for label, name in entries.items()]
-        here = request.path
-        yield (
-            title,
-            [
-                (label, url, here == url or (url != "/" and here.startswith(url)))
-                for label, url, needs in pages
-                if can[needs]
-            ],
-        )
+        links = [Link(label, url, _is_within(request.path, url)) for label, url, needs in pages if can[needs]]
+        is_folded = can[Can.SEE_MARKET] and title in _FOLDED and not can.get(_FOLDED[title] or "")
+        if links:
+            yield Group(title, links, is_open=not is_folded or any(link.is_current for link in links))
+
+
+def _is_within(path: str, section: str) -> bool:
+    return path == section or (section != "/" and path.startswith(section))
 
 
 @cache

@@ -1,12 +1,17 @@
+from collections.abc import Mapping
+
 import django_tables2 as tables
+from django.urls import reverse
 from django.utils import timezone
+from django.utils.html import format_html
 
 from accounts.models import Participant
 from common.fields import label
-from common.templatetags.figures import MISSING, badge, countdown
-from common.web.tables import BadgeColumn, DayColumn, InstantColumn, NumberColumn, PickColumn
+from common.templatetags.figures import MISSING, badge, countdown, money
+from common.web.tables import RIGHT, WIDE, BadgeColumn, DayColumn, InstantColumn, NumberColumn, PickColumn
 from desk import selectors
 from market.models import Trade
+from mistrades import contracts, losses
 
 _NO_WRAP = {"td": {"class": "nowrap"}}
 
@@ -39,23 +44,32 @@ class TradeTable(_Trades):
 class OwnTradeTable(_Trades):
     pick = PickColumn("trade")
     side = tables.Column("You", empty_values=(), orderable=False)
-    time_left = tables.Column("Time to apply", empty_values=(), orderable=False, attrs={"cell": {"class": "number"}})
+    mistrade_range = NumberColumn("Range", places="product__places", attrs={"cell": {"class": "number minor"}})
+    screening = BadgeColumn(order_by="flagged", attrs=WIDE)
+    loss = tables.Column("Your loss", empty_values=(), orderable=False, attrs={"cell": {"class": "number wide loss"}})
+    time_left = tables.Column("Time to apply", empty_values=(), orderable=False, attrs=RIGHT)
+    # By trade, for those that can still be applied for.
+    limits: Mapping[int, losses.Limit] = {}
 
     class Meta:
-        attrs = {"class": "cards"}
-        sequence = ("pick", "time", "trade_id", "instrument", "side", "...")
+        attrs = {"class": "own-trades"}
+        sequence = ("pick", "time_left", "loss", "instrument", "side", "quantity", "price", "reference", "...")
 
     def render_side(self, record: Trade) -> str:
         return " and ".join(
             "bought" if side == "buy" else "sold" for side in record.sides_of(self.request.user.participant_id)
         )
 
+    def render_loss(self, record: Trade) -> str:
+        loss = losses.loss_on(record, self.request.user.participant_id) if contracts.stands(record) else None
+        return money(loss, record.terms.currency)
+
     def render_time_left(self, record: Trade) -> str:
-        now, windows = timezone.now(), record.windows
-        lost = record.sides_of(self.request.user.participant_id) == [record.losing_side]
-        if not (record.flagged and lost and record.is_open_to_application(now)):
+        limit = self.limits.get(record.pk)
+        if limit is None:
             return MISSING
-        return countdown(windows.early_until if now <= windows.early_until else windows.late_until)
+        link = reverse("apply", query={"trade": record.pk, "order": ""})
+        return format_html('{} <a href="{}" aria-label="Apply for {}">Apply</a>', countdown(limit.at), link, record)
 
 
 class InstrumentTable(tables.Table):

@@ -7,7 +7,7 @@ from django import forms
 
 from accounts.models import Participant
 from common import spelling
-from common.web.forms import CodeField, Form, InstantField, NumberField, SpelledField, reason_field
+from common.web.forms import CodeField, Form, InstantField, NumberField, SpelledField, code_input, reason_field
 from market.models import Instrument
 from mistrades.models import PERSON_ROLES, Channel, VotingRight
 from mistrades.services.decisions import DECISIONS
@@ -110,7 +110,7 @@ class TakeOverForm(Form):
 class CodesField(forms.ModelMultipleChoiceField):
     """Several instruments, typed by their codes."""
 
-    widget = forms.TextInput(attrs={"autocomplete": "off"})
+    widget = code_input("instrument", several=True)
 
     def prepare_value(self, value: Any) -> Any:
         return value

@@ -2,6 +2,7 @@ from django.urls import path
 from rest_framework.routers import SimpleRouter
 
 from mistrades.api import cases as cases_api
+from mistrades.api import losses as losses_api
 from mistrades.api import records as records_api
 from mistrades.api import rights as rights_api
 from mistrades.models import LapseNotice
@@ -38,6 +39,7 @@ urlpatterns = [
 router = SimpleRouter()
 router.register("assessments", cases_api.Assessments, basename="assessment")
 router.register("cases", cases_api.Cases)
+router.register("losing-orders", losses_api.LosingOrders, basename="losing-order")
 router.register("voting-rights", rights_api.VotingRights)
 router.register("lapse-notices", rights_api.LapseNotices)
 router.register("bookings", records_api.Bookings)

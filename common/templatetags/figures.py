@@ -1,12 +1,14 @@
 """How figures, times and states look. These are built into every template."""
 
+import re
 from datetime import datetime, timedelta, tzinfo
 from decimal import Decimal
 from fractions import Fraction
 
 from django import template
 from django.utils import timezone
-from django.utils.html import format_html
+from django.utils.html import conditional_escape, format_html
+from django.utils.safestring import mark_safe
 
 from common import fields
 from rulebook import figures
@@ -14,10 +16,13 @@ from rulebook import figures
 register = template.Library()
 
 MISSING = "—"
+_MINUTE = timedelta(minutes=1)
+# As `figures.duration` writes one that has seconds, and minutes or hours.
+_DURATION = re.compile(r"\b(?=[\d,]+ (?:h|min) )(?:(\d[\d,]*) h )?(?:(\d+) min )?(\d+(?:\.\d+)?) s\b")
 _TONES = {
     "bad": "out_of_range cancel cancelled breach escalated failed tell_voter held",
     "warn": "open vote voting pending waiting undetermined not_screened not_checked warning missing "
-    "incomplete no_parameters under_review take_over_due queued running preliminary",
+    "incomplete no_parameters under_review take_over_due queued running preliminary dropped",
     "good": "in_range adequate checked done approved active used arrived",
     "info": "corrected taken_over fast_market",
 }
@@ -76,6 +81,22 @@ def span(value: timedelta | None) -> str:
 
 
 @register.filter
+def readable(text: str, limits: str = "") -> str:
+    """The text with its durations of minutes or more cut to the second, unless a fraction could decide.
+
+    That is so next to a whole minute, as the rules' limits are, and next to any duration in `limits`.
+    """
+    named = [_duration_in(match) for match in _DURATION.finditer(limits or "")]
+
+    def shortened(match: re.Match[str]) -> str:
+        exact = _duration_in(match)
+        short = figures.rough_duration(exact, round(exact / _MINUTE) * _MINUTE, *named)
+        return match[0] if short == match[0] else format_html('<span title="{}">{}</span>', match[0], short)
+
+    return mark_safe(_DURATION.sub(shortened, conditional_escape(text)))
+
+
+@register.filter
 def label(value: str | None) -> str:
     return fields.label(value) if value else MISSING
 
@@ -94,6 +115,11 @@ def countdown(at: datetime | None) -> str:
     if at is None:
         return MISSING
     return format_html('<time class="countdown" datetime="{}" title="{}"></time>', at.isoformat(), when(at))
+
+
+def _duration_in(match: re.Match[str]) -> timedelta:
+    hours, minutes, seconds = (Decimal(part.replace(",", "")) for part in match.groups("0"))
+    return timedelta(microseconds=int((hours * 3600 + minutes * 60 + seconds) * 10**6))
 
 
 def _at_a_glance(at: datetime | None, zone: tzinfo | None, timespec: str) -> str:

@@ -15,6 +15,8 @@ from common.documents.exports import Sheet
 from common.templatetags import figures
 
 RIGHT = {"cell": {"class": "number"}}
+# Where a row is a card, on a phone: a cell of the class `wide` takes two columns, and a `minor` one is left out.
+WIDE = {"td": {"class": "wide"}}
 LAST_PAGE = 10**9
 
 
@@ -35,7 +37,7 @@ class NumberColumn(RawColumn):
     """`places` is a count, or the path to it from the record."""
 
     def __init__(self, *args: Any, places: int | str = 0, **kwargs: Any) -> None:
-        super().__init__(*args, attrs=RIGHT, **kwargs)
+        super().__init__(*args, **{"attrs": RIGHT, **kwargs})
         self.places = places
 
     def render(self, value: Decimal | int, record: Any) -> str:
@@ -52,7 +54,7 @@ class InstantColumn(RawColumn):
     """`zone` is the path from the record to its time zone; the default is the exchange's."""
 
     def __init__(self, *args: Any, zone: str | None = None, precise: bool = False, **kwargs: Any) -> None:
-        super().__init__(*args, attrs={"td": {"class": "nowrap"}}, **kwargs)
+        super().__init__(*args, attrs={"td": {"class": "nowrap instant"}}, **kwargs)
         self.zone, self.precise = zone, precise
 
     def render(self, value: datetime, record: Any) -> str:

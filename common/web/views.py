@@ -17,6 +17,7 @@ from django.utils.http import url_has_allowed_host_and_scheme
 from django.utils.text import slugify
 from django.views.generic import FormView, TemplateView, View
 from django_filters import FilterSet
+from django_tables2.rows import BoundRows
 
 from common.documents import exports
 from common.errors import Busy, Refusal
@@ -77,6 +78,10 @@ class ListPage(Page):
     def records(self) -> Any:
         raise NotImplementedError
 
+    def urgent(self, records: Any) -> list[Any]:
+        """Those of the records that stand before all others, until the reader sorts the list."""
+        return []
+
     def hidden_columns(self) -> list[str]:
         return []
 
@@ -90,23 +95,32 @@ class ListPage(Page):
             self.filters = self.filterset_class(request.GET, records, request=request)
             records = self.filters.qs if self.filters.is_valid() else records.none()
         self.filtered = records
-        narrowed = self.filters is not None and self.filters.form.has_changed()
-        self.table = self.table_class(
-            records,
-            exclude=self.hidden_columns(),
-            empty_text="Nothing matches these filters." if narrowed else self.empty,
-        )
         file_format = request.GET.get("export")
         if file_format not in exports.FORMATS:
-            paging = {"per_page": self.per_page, "paginator_class": Paginator}
-            tables.RequestConfig(request, paginate=paging).configure(self.table)
+            self._show_page(records)
             return super().get(request, *args, **kwargs)
+        self.table = self.table_class(records, exclude=self.hidden_columns())
         tables.RequestConfig(request, paginate=False).configure(self.table)
         try:
             return exports.download(self.sheet(records), str(file_format))
         except Refusal as refusal:
             messages.error(request, str(refusal))
             return redirect(request.path)
+
+    def _show_page(self, records: Any) -> None:
+        urgent = [] if self.request.GET.get("sort") else self.urgent(records)
+        narrowed = self.filters is not None and self.filters.form.has_changed()
+        # Ordering by urgency in SQL would have to read every record, where an index now finds one page of them.
+        self.table = self.table_class(
+            records.exclude(pk__in=[record.pk for record in urgent]) if urgent else records,
+            exclude=self.hidden_columns(),
+            empty_text="Nothing matches these filters." if narrowed else self.empty,
+        )
+        paging = {"per_page": self.per_page, "paginator_class": Paginator}
+        tables.RequestConfig(self.request, paginate=paging).configure(self.table)
+        page = self.table.page
+        if urgent and page.number == 1:
+            page.object_list = [*BoundRows(urgent, self.table), *page.object_list]
 
 
 class ActionPage(Guarded, FormView):

@@ -1,5 +1,6 @@
 """Applying, in the portal or through staff, and withdrawing."""
 
+from collections import Counter
 from datetime import tzinfo
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from market.models import Trade
 from mistrades import forms, selectors
 from mistrades.services import applications
 from mistrades.views.cases import AboutCase
+from rulebook.applications import Outcome
 
 
 class Apply(ActionPage):
@@ -56,8 +58,12 @@ class Apply(ActionPage):
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
         assert self.actor.participant
         first_at = min((trade.time for trade in self.picked), default=self.now)
+        lines = selectors.preview(self.actor.participant, self.picked, self.now, firm=self.actor.participant_id)
+        # An order's first fills are mostly in range. Their rejection is not what the applicant came to read.
+        lines.sort(key=lambda line: line.proposal == Outcome.REJECT)
         return super().get_context_data(
-            lines=selectors.preview(self.actor.participant, self.picked, self.now, firm=self.actor.participant_id),
+            lines=lines,
+            proposal=dict(Counter(line.proposal for line in lines)),
             fee=dated_settings.in_force(first_at).application_fee_eur,
             windows=min((trade.windows for trade in self.picked), key=lambda each: each.early_until, default=None),
             **kwargs,

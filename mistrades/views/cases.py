@@ -10,7 +10,7 @@ from django.utils.http import content_disposition_header
 from accounts.models import Participant
 from common.web.access import Can
 from common.web.views import Guarded, ListPage, Page
-from mistrades import filters, selectors, tables
+from mistrades import filters, own_cases, selectors, tables
 from mistrades.models import Case
 from mistrades.selectors import CaseFile
 
@@ -35,12 +35,11 @@ class Cases(ListPage):
     empty = "No cases. An application or a review ex officio opens one."
 
     def records(self) -> Any:
-        cases = selectors.cases_for_display().visible_to(self.actor)
         if self.actor.participant_id:
-            self.table_class, self.filterset_class = tables.OwnCaseTable, filters.OwnCaseFilters
-            return cases.order_by("-pk")
+            self.table_class, self.filterset_class = own_cases.OwnCaseTable, filters.OwnCaseFilters
+            return own_cases.of(self.actor)
         self.table_class, self.filterset_class = tables.CaseTable, filters.CaseFilters
-        return cases
+        return selectors.cases_for_display().visible_to(self.actor)
 
 
 class CasePage(AboutCase, Page):

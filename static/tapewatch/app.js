@@ -102,6 +102,12 @@ document.addEventListener("click", ({ target }) => {
   boxes[0]?.dispatchEvent(new Event("change", { bubbles: true }));
 });
 
+// On a phone, the menu and the filters are folded away behind a button. The stylesheet reads its state.
+document.addEventListener("click", ({ target }) => {
+  const button = target.closest("button.fold");
+  if (button) button.ariaExpanded = String(button.ariaExpanded !== "true");
+});
+
 // What was previewed is what gets saved: an edit asks for a new preview.
 document.addEventListener("input", ({ target }) => {
   if (target.name !== "reason") target.form?.querySelector("[data-until-edited]")?.setAttribute("disabled", "");

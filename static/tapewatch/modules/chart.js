@@ -3,6 +3,8 @@
 import { colour, config, fetchJson, figure, layout, loadPlotly, onThemeChange, text } from "./plotting.js";
 
 const REFRESH_MS = 5000;
+const LETTER_PIXELS = 7;
+const AXIS_PIXELS = 80;
 const STATES = {
   in_range: ["In range", "accent", "circle", 4],
   not_screened: ["Not screened", "warn", "circle-open", 7],
@@ -66,8 +68,26 @@ const shade = ({ from, to, label }) => ({
   layer: "below",
   line: { width: 0 },
   fillcolor: `${colour(label === "Fast market" ? "warn" : "violet")}22`,
-  label: { text: label, textposition: "top left", font: { size: 11 } },
 });
+
+// Each kind of period is named in a row of its own, and not again until there is room for the name.
+function periodNames(periods, [from, to], pixels) {
+  const time = (wallClock) => Date.parse(`${wallClock.replace(" ", "T")}Z`);
+  const pixelOf = (at) => (pixels * (time(at) - time(from))) / (time(to) - time(from) || 1);
+  return [...new Set(periods.map(({ label }) => label))].flatMap((label, row) => {
+    const width = label.length * LETTER_PIXELS;
+    let freeFrom = -Infinity;
+    const starts = periods.filter((each) => each.label === label).map((each) => each.from);
+    return starts.sort().flatMap((start) => {
+      const fits = pixelOf(start) + width < pixels;
+      const left = pixelOf(start) - (fits ? 0 : width);
+      if (left < freeFrom) return [];
+      freeFrom = left + width;
+      const place = { x: start, xanchor: fits ? "left" : "right", yref: "paper", y: 1, yanchor: "top", yshift: -15 * row };
+      return [{ ...place, text: label, showarrow: false, font: { size: 11 } }];
+    });
+  });
+}
 
 // Links marked data-follows-chart take the period in view and, from a box, a cut-off price.
 function updateLinks([from, to], cutOff = {}) {
@@ -103,10 +123,12 @@ export default async function draw(element) {
       const spread = !zoom && times[0] !== times.at(-1);
       const shown = spread ? data.periods.filter((each) => each.to >= times[0] && each.from <= times.at(-1)) : data.periods;
       const clipped = (each) => ({ ...each, from: [each.from, times[0]].sort()[1], to: [each.to, times.at(-1)].sort()[0] });
-      const xaxis = spread ? { type: "date", autorange: true } : { type: "date", range: [data.from, data.to] };
-      const shapes = (spread ? shown.map(clipped) : shown).map(shade);
+      const xaxis = { type: "date", tickangle: 0, ...(spread ? { autorange: true } : { range: [data.from, data.to] }) };
+      const periods = spread ? shown.map(clipped) : shown;
+      const inView = spread ? [times[0], times.at(-1)] : [data.from, data.to];
+      const annotations = periodNames(periods, inView, plot.clientWidth - AXIS_PIXELS);
       const buttons = ["zoom2d", "pan2d", "select2d", "autoScale2d"];
-      const settings = layout({ xaxis, shapes, showlegend: true, uirevision: "kept" });
+      const settings = layout({ xaxis, shapes: periods.map(shade), annotations, showlegend: true, uirevision: "kept" });
       await Plotly.react(plot, traces(data.trades, focus), settings, { ...config(buttons), doubleClick: "autosize" });
       if (!boxed) updateLinks([data.from, data.to]);
       plot.trades = data.trades;

@@ -30,6 +30,7 @@ API = {
     **reading(EVERYBODY, "disposition-list"),
     **reading(PEOPLE, "votingright-list booking-list booking-export fee-list"),
     **reading(STAFF, "statistic-list"),
+    **reading(FIRMS, "losing-order-list"),
     **reading(PARTIES, "case-detail case-pdf"),
     **reading(STAFF | ALPHA, "case-attachment lapsenotice-detail booking-detail"),
     **reading(STAFF | BRAVO, "votingright-detail"),
