@@ -1,7 +1,7 @@
 """Participants, products, instruments and legs: what all other kinds refer to by code."""
 
 from collections import defaultdict
-from datetime import datetime, time
+from datetime import date, datetime, time
 from typing import Any
 
 from django.db.models import Model
@@ -29,8 +29,9 @@ from intake.checking.columns import (
 )
 from intake.kinds.base import ALWAYS, REPLACE_HINT, Kind
 from intake.storing import shared_rows, trading_days
+from market import instrument_terms
 from market.calendars import calendar_name
-from market.models import FeedDay, Instrument, Leg, Load, Product, ProductTerms
+from market.models import FeedDay, Instrument, InstrumentTerms, Leg, Load, Product, ProductTerms
 from market.selectors import instruments_in_full
 from otr import months
 from rulebook.periods import BEGINNING, day_period
@@ -218,25 +219,32 @@ class Instruments(Kind):
         Choice("put_call", of=PutCall),
         Text("underlying"),
         Flag("standard"),
+        Day("valid_from"),
     )
-    models = (Instrument,)
+    models = (InstrumentTerms, Instrument)
     screens = True
 
     def store(self, batch: Batch) -> int:
-        _refuse_contradictions(batch, "instrument")
-        rows = list(batch.rows())
+        _refuse_contradictions(batch, "instrument", "valid_from")
+        rows = sorted(batch.rows(), key=lambda row: row.valid_from or date.min)
         known = by_code(Instrument, {code for row in rows for code in (row.instrument, row.underlying) if code})
         products = Product.objects.in_bulk()
         new: dict[str, Instrument] = {}
-        changed = set()
+        changed, dated = set(), []
         for row in rows:
             key, values = code_key(row.instrument), _stated(row, "kind", "expiry", "strike", "put_call", "standard")
             values |= _emptied(batch, row, expiry=None, strike=None, put_call="", underlying=None, standard=None)
+            if row.valid_from or (key in known and known[key].terms_since):
+                dated.append((row, {name: values[name] for name in instrument_terms.DATED if name in values}))
+                if key in known:
+                    values = {name: value for name, value in values.items() if name not in instrument_terms.DATED}
             wanted = InstrumentKind(row.kind or "outright").product_type
             if wanted not in (None, products[row.product_id].type):
                 batch.refuse(row, "kind", f"needs a product of {wanted}s; choose another kind or product")
             elif key not in known:
-                new[key] = Instrument(code=row.instrument, product_id=row.product_id, load=batch.load, **values)
+                new.setdefault(
+                    key, Instrument(code=row.instrument, product_id=row.product_id, load=batch.load, **values)
+                )
             elif known[key].product_id != row.product_id:
                 batch.refuse(row, "product", f"is not this instrument's, {known[key].product}; {_OWN_CODE}")
             elif row.kind not in (None, known[key].kind) and self._is_linked(known[key]):
@@ -247,6 +255,12 @@ class Instruments(Kind):
         Instrument.objects.bulk_create(new.values(), batch_size=5000)
         shared_rows.note(batch, [known[key] for row in rows if (key := code_key(row.instrument)) in known])
         known |= new
+        undated = {code_key(row.instrument) for row in rows if not row.valid_from}
+        for row, values in dated:
+            key = code_key(row.instrument)
+            is_new = key in new and key not in undated
+            if self._store_terms(batch, known[key], row.valid_from, values, is_new=is_new) and key not in new:
+                changed.add(known[key])
 
         for row in (row for row in rows if row.underlying):
             option, future = known[code_key(row.instrument)], known.get(code_key(row.underlying))
@@ -267,12 +281,26 @@ class Instruments(Kind):
             batch.footprint.touch(each.product_id, ALWAYS)
         return len(new) + len(changed)
 
+    def _store_terms(
+        self, batch: Batch, stored: Instrument, day: date | None, values: dict[str, Any], *, is_new: bool
+    ) -> bool:
+        terms = instrument_terms.starting(stored, day or date.min, batch.load if day else None, is_new=is_new)
+        before = None if terms.pk else {name: getattr(terms, name) for name in values}
+        is_changed = _change(batch, terms, values)
+        if before and not is_new:
+            after = {**values, "valid_from": day}
+            audit.record(batch.load.loaded_by, "instruments.changed", stored, batch.now, before=before, after=after)
+        instrument_terms.adopt_newest(stored)
+        shared_rows.note(batch, [terms])
+        return is_changed
+
     def _is_linked(self, stored: Instrument) -> bool:
         return bool(stored.underlying_id) or any(
             related.exists() for related in (stored.legs, stored.leg_of, stored.options)
         )
 
     def withdraw(self, load: Load, footprint: Footprint, now: datetime) -> None:
+        instrument_terms.withdraw(load)
         added = Instrument.objects.filter(load=load)
         if FeedDay.objects.filter(product__instruments__in=added, kind="orders").exists():
             raise Refusal("The order log may name these instruments. Load corrected ones instead.")

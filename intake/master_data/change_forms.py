@@ -1,7 +1,7 @@
 """Changing a participant, product or instrument. Terms change from a day on, and earlier trades keep theirs."""
 
 from collections.abc import Sequence
-from datetime import datetime, time, tzinfo
+from datetime import date, datetime, time, tzinfo
 from typing import Any, ClassVar
 
 from django import forms
@@ -10,37 +10,16 @@ from django.utils import timezone
 from accounts.models import Clearing
 from common.web.forms import DayField
 from intake.master_data.forms import InstrumentForm, MasterForm, ParticipantForm, ProductForm
+from market import instrument_terms
 from rulebook.periods import BEGINNING, day_period
 
 
 class ChangeForm(MasterForm):
     intro: ClassVar[str]
+    # The fields that are terms. The others hold for all time.
+    dated: ClassVar[Sequence[str]]
     # The fields that are shown, and cannot be changed.
     fixed: ClassVar[Sequence[str]] = ()
-
-    def __init__(self, *args: Any, record: Any, now: datetime, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.record, self.now = record, now
-        code = self.model._meta.model_name
-        self.initial = {code: record.code} | self.present()
-        for name in (code, *self.fixed):
-            self.fields[name].disabled, self.fields[name].help_text = True, ""
-
-    def present(self) -> dict[str, Any]:
-        return _shown(self.record, [name for name in self.fields if hasattr(self.record, name)])
-
-    def clean(self) -> None:
-        """The code is meant to exist."""
-
-    def rows(self) -> list[dict[str, Any]]:
-        """What to load, with --replace."""
-        return [self.cleaned_data]
-
-
-class DatedChangeForm(ChangeForm):
-    """The fields in `dated` are terms. The others hold for all time."""
-
-    dated: ClassVar[Sequence[str]]
 
     valid_from = DayField(
         label="New terms apply from",
@@ -48,6 +27,15 @@ class DatedChangeForm(ChangeForm):
         help_text="The start of this day. Earlier trades keep their terms. Terms that start on that day are replaced.",
     )
     corrects = forms.BooleanField(label="No start date: the terms now in force were entered wrongly", required=False)
+
+    def __init__(self, *args: Any, record: Any, now: datetime, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.record, self.now = record, now
+        code = self.model._meta.model_name
+        lasting = _shown(record, [name for name in self.fields if hasattr(record, name)])
+        self.initial = {code: record.code} | lasting | _shown(self.terms_at(now), self.dated)
+        for name in (code, *self.fixed):
+            self.fields[name].disabled, self.fields[name].help_text = True, ""
 
     @property
     def zone(self) -> tzinfo:
@@ -60,17 +48,15 @@ class DatedChangeForm(ChangeForm):
     def terms_at(self, at: datetime) -> Any:
         raise NotImplementedError
 
+    def start_of(self, terms: Any) -> datetime | None:
+        """None for terms that reach back for ever."""
+        return None if terms.valid_from in (None, BEGINNING) else terms.valid_from
+
     def history(self) -> list[tuple[datetime | None, list[Any]]]:
-        return [
-            (None if each.valid_from == BEGINNING else each.valid_from, list(_shown(each, self.dated).values()))
-            for each in self.versions()
-        ]
+        return [(self.start_of(each), list(_shown(each, self.dated).values())) for each in self.versions()]
 
     def term_labels(self) -> list[str]:
         return [str(self[name].label) for name in self.dated]
-
-    def present(self) -> dict[str, Any]:
-        return super().present() | _shown(self.terms_at(self.now), self.dated)
 
     def clean(self) -> None:
         day, corrects = self.cleaned_data.get("valid_from"), self.cleaned_data.get("corrects")
@@ -80,17 +66,22 @@ class DatedChangeForm(ChangeForm):
             self.add_error("valid_from", "Give the day from which the new terms apply, or mark them as a correction.")
 
     def rows(self) -> list[dict[str, Any]]:
+        """What to load, with --replace."""
         values = {name: value for name, value in self.cleaned_data.items() if name != "corrects"}
         day = values["valid_from"]
-        start = day_period(day, self.zone).starts_at if day else self.terms_at(self.now).valid_from
-        return [values | {"valid_from": None if start in (None, BEGINNING) else start.isoformat()}]
+        start = day_period(day, self.zone).starts_at if day else self.start_of(self.terms_at(self.now))
+        return [values | {"valid_from": start and self.written(start)}]
+
+    def written(self, start: datetime) -> str:
+        """As the column `valid_from` takes it."""
+        return start.isoformat()
 
     def _differs(self, name: str) -> bool:
         before, after = self.fields[name].clean(self.initial[name]), self.cleaned_data[name]
         return bool(before.upper() != after.upper() if isinstance(after, str) else before != after)
 
 
-class ChangeParticipantForm(DatedChangeForm, ParticipantForm):
+class ChangeParticipantForm(ChangeForm, ParticipantForm):
     intro = "How it clears changes from a day on. Its name changes everywhere."
     dated = ("role", "clearing_member")
 
@@ -107,7 +98,7 @@ class ChangeParticipantForm(DatedChangeForm, ParticipantForm):
         return [so_far, row] if row["valid_from"] and not self.versions() else [row]
 
 
-class ChangeProductForm(DatedChangeForm, ProductForm):
+class ChangeProductForm(ChangeForm, ProductForm):
     intro = (
         "Currency, contract value, tick and hours change from a day on. The other fields hold for all its trades, and "
         "its type and time zone cannot change once it has market data."
@@ -128,10 +119,28 @@ class ChangeProductForm(DatedChangeForm, ProductForm):
 
 class ChangeInstrumentForm(ChangeForm, InstrumentForm):
     intro = (
-        "These say which contract it is, so a change holds for all its trades, and they are screened again. "
-        "A contract that gets another strike or expiry from some day on is a new instrument."
+        "Expiry and strike change from a trading day on. The other fields say which contract it is, so they hold for "
+        "all its trades, which are screened again."
     )
     fixed = ("product",)
+    dated = instrument_terms.DATED
+
+    @property
+    def zone(self) -> tzinfo:
+        zone: tzinfo = self.record.product.zone
+        return zone
+
+    def versions(self) -> list[Any]:
+        return list(self.record.all_terms)
+
+    def terms_at(self, at: datetime) -> Any:
+        return self.record.terms_on(self.record.product.trading_date(at))
+
+    def start_of(self, terms: Any) -> datetime | None:
+        return None if terms.valid_from == date.min else day_period(terms.valid_from, self.zone).starts_at
+
+    def written(self, start: datetime) -> str:
+        return start.astimezone(self.zone).date().isoformat()
 
 
 def _shown(record: Any, names: Sequence[str]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 from market.models.loads import DueWork, FeedDay, Load, Loaded, SharedRows
 from market.models.orders import OpenOrders, OrderFile, RepeatedOrders, ReplacedFile, Stretch
 from market.models.prices import FxRate, Quote, Settlement, SuppliedReference, Volatility
-from market.models.products import Instrument, Leg, Product, ProductTerms
+from market.models.products import Instrument, InstrumentTerms, Leg, Product, ProductTerms
 from market.models.reports import MassDeletion, TradeReport
 from market.models.trades import Disposition, ReportedCancellation, Trade, TradeQuerySet, WithdrawnTrade
 
@@ -11,6 +11,7 @@ __all__ = [
     "FeedDay",
     "FxRate",
     "Instrument",
+    "InstrumentTerms",
     "Leg",
     "Load",
     "Loaded",

@@ -1,3 +1,4 @@
+from copy import copy
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
@@ -98,6 +99,8 @@ class ProductTerms(Loaded):
 
 
 class Instrument(Loaded):
+    """`expiry` and `strike` are the newest. `on` gives the instrument as it was on a day."""
+
     code = models.CharField(max_length=CODE_LENGTH)
     product = models.ForeignKey(Product, models.PROTECT, related_name="instruments")
     kind = models.CharField(choices=choices(InstrumentKind), default=InstrumentKind.OUTRIGHT.value)
@@ -108,6 +111,7 @@ class Instrument(Loaded):
     standard = models.BooleanField(
         null=True, help_text="Whether the exchange, not a participant, defined the strategy."
     )
+    terms_since = models.DateField(null=True, help_text="The start of its newest terms, if it has dated ones.")
 
     class Meta:
         ordering = ["code"]
@@ -118,6 +122,37 @@ class Instrument(Loaded):
 
     def get_absolute_url(self) -> str:
         return reverse("instrument", args=[self.pk])
+
+    def on(self, day: date) -> "Instrument":
+        """With the expiry and strike of that trading day, and its legs likewise. It is for reading only."""
+        if not any(each.terms_since and day < each.terms_since for each in self._with_legs):
+            return self
+        then = copy(self)
+        if self.terms_since:
+            terms = self.terms_on(day)
+            then.expiry, then.strike = terms.expiry, terms.strike
+        legs = [copy(leg) for leg in self.leg_list]
+        for leg in legs:
+            leg.instrument = leg.instrument.on(day)
+        vars(then).update(leg_list=legs)
+        vars(then).pop("strategy", None)
+        return then
+
+    def terms_on(self, day: date) -> "InstrumentTerms":
+        """The first terms also cover the days before them."""
+        begun = [terms for terms in self.all_terms if terms.valid_from <= day]
+        return begun[-1] if begun else self.all_terms[0]
+
+    @cached_property
+    def all_terms(self) -> "list[InstrumentTerms]":
+        """Oldest first. Few instruments ever change, so only those have any stored."""
+        if self.terms_since:
+            return list(self.terms.all())
+        return [InstrumentTerms(instrument=self, valid_from=date.min, expiry=self.expiry, strike=self.strike)]
+
+    @property
+    def _with_legs(self) -> "list[Instrument]":
+        return [self, *(leg.instrument for leg in self.leg_list)]
 
     @property
     def is_strategy(self) -> bool:
@@ -131,6 +166,22 @@ class Instrument(Loaded):
     @cached_property
     def strategy(self) -> strategies.Strategy:
         return strategies.Strategy(InstrumentKind(self.kind), tuple(leg.terms() for leg in self.leg_list))
+
+
+class InstrumentTerms(Loaded):
+    """An exchange adjusts a strike after a corporate action, and moves an expiry for a new holiday."""
+
+    instrument = models.ForeignKey(Instrument, models.PROTECT, related_name="terms")
+    valid_from = models.DateField(help_text="A trading day.")
+    expiry = models.DateField(null=True)
+    strike = ExactField(null=True)
+
+    class Meta:
+        ordering = ["valid_from"]
+        constraints = [models.UniqueConstraint(fields=["instrument", "valid_from"], name="instrument_terms_unique")]
+
+    def __str__(self) -> str:
+        return f"{self.instrument} from {self.valid_from}"
 
 
 class Leg(Loaded):

@@ -1,8 +1,11 @@
+from datetime import date
 from decimal import Decimal
+from itertools import permutations
 
 import pytest
 
 from accounts.models import Participant
+from intake import services
 from market.models import Instrument, Load, Product
 from tests.helpers import NOW, at, future, load, person, signed_in, trade
 
@@ -86,5 +89,45 @@ def test_an_outright_is_declared_a_spread_and_its_trades_are_screened_again(admi
     load("instruments", "instrument,product,expiry\nF1,FUT,2024-06-21")
     load("trades", "trade_id,time,instrument,price,quantity\nA,2024-06-04 10:00,F1,40,1\nB,2024-06-04 10:01,F1,42,1")
     assert trade("B").flagged
-    assert change(admin, Instrument.objects.get(), kind="futures_strategy", expiry="") == {}
+    assert change(admin, Instrument.objects.get(), kind="futures_strategy", expiry="", corrects="on") == {}
     assert (trade("B").flagged, Instrument.objects.get().expiry) == (None, None)
+
+
+def test_an_options_strike_changes_from_a_day_on(admin):
+    future()
+    load("products", "product,type,currency,contract_value,tick,opens,closes\nOPT,option,EUR,5,0.1,08:00,22:00")
+    load("instruments", "instrument,product,expiry,strike,put_call,underlying\nCALL,OPT,2024-09-20,100,C,F1")
+    load("ranges", "product,valid_from,absolute\nOPT,2024-01-01,1")
+    days = {"A": "2024-06-03", "B": "2024-06-04"}
+    load("references", "time,instrument,price\n" + "\n".join(f"{day} 10:00,F1,150" for day in days.values()))
+    load("volatilities", "time,instrument,volatility\n" + "\n".join(f"{day} 09:00,CALL,0.01" for day in days.values()))
+    rows = (f"{name},{day} 10:00:01,CALL,50,1" for name, day in days.items())
+    load("trades", "trade_id,time,instrument,price,quantity\n" + "\n".join(rows))
+
+    def references():
+        return [round(trade(name).reference) for name in days]
+
+    call = Instrument.objects.get(code="CALL")
+    assert list(change(admin, call, strike="90")) == ["valid_from"]
+    assert change(admin, call, strike="90", valid_from="04.06.2024") == {}
+    assert references() == [50, 60] and [trade(name).flagged for name in days] == [False, True]
+    assert change(admin, call, strike="80", corrects="on") == {}
+    assert references() == [50, 70] and Instrument.objects.get(code="CALL").strike == 80
+
+    for typed in Load.objects.filter(door="form"):
+        services.withdraw(None, typed, NOW, reason="Adjusted in error")
+    assert references() == [50, 50] and not call.terms.exists()
+    assert Instrument.objects.get(code="CALL").strike == 100
+
+
+@pytest.mark.parametrize("rows", list(permutations([",2024-06-21", "2024-03-01,2024-07-19", "2024-05-01,2024-09-20"])))
+def test_dated_expiries_load_in_any_order_and_reach_a_strategys_legs(db, rows):
+    future()
+    for row in (*rows, *rows):
+        load("instruments", f"instrument,product,valid_from,expiry\nNEAR,FUT,{row}")
+    load("instruments", "instrument,product,kind,expiry\nFAR,FUT,,2024-12-20\nSPREAD,FUT,futures_strategy,")
+    load("legs", "instrument,leg,side,ratio\nSPREAD,NEAR,buy,1\nSPREAD,FAR,sell,1")
+    spread = Instrument.objects.get(code="SPREAD")
+    days = [date(2024, 2, 29), date(2024, 3, 1), date(2024, 4, 30), date(2024, 5, 1)]
+    assert [spread.on(day).strategy.legs[0].expiry.month for day in days] == [6, 7, 7, 9]
+    assert spread.strategy.legs[0].expiry == date(2024, 9, 20)
