@@ -34,6 +34,7 @@ from market.calendars import calendar_name
 from market.models import FeedDay, Instrument, InstrumentTerms, Leg, Load, Product, ProductTerms
 from market.selectors import instruments_in_full
 from otr import months
+from rulebook.identifiers import lei_fault
 from rulebook.periods import BEGINNING, day_period
 from rulebook.strategies import Strategy
 from rulebook.terms import ClearingRole, InstrumentKind, ProductType, PutCall, Side, TradeIdScope
@@ -88,11 +89,19 @@ def _refuse_contradictions(batch: Batch, code: str, *also: str) -> None:
     batch.stop_if_refused()
 
 
+def _lei(text: str) -> str:
+    lei = "".join(text.split()).upper()
+    if fault := lei_fault(lei):
+        raise spelling.Unreadable(fault)
+    return lei
+
+
 class Participants(Kind):
     name = "participants"
     columns = (
         Text("participant", required=True),
         NAME,
+        Text("lei", parse=_lei),
         Choice("role", of=ClearingRole),
         Text("clearing_member"),
         OPTIONAL_VALID_FROM,
@@ -105,7 +114,7 @@ class Participants(Kind):
         changed = set()
         for row in rows:
             firm = firms.setdefault(code_key(row.participant), Participant(code=row.participant))
-            if _change(batch, firm, _stated(row, "name") | _emptied(batch, row, name="")):
+            if _change(batch, firm, _stated(row, "name", "lei") | _emptied(batch, row, name="", lei="")):
                 changed.add(row.row_number)
         for row in rows:
             if (row.role or row.clearing_member) and self._store_clearing(batch, row, firms):

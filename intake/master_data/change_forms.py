@@ -82,7 +82,7 @@ class ChangeForm(MasterForm):
 
 
 class ChangeParticipantForm(ChangeForm, ParticipantForm):
-    intro = "How it clears changes from a day on. Its name changes everywhere."
+    intro = "How it clears changes from a day on. Its name and LEI change everywhere."
     dated = ("role", "clearing_member")
 
     def versions(self) -> list[Any]:

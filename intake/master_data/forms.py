@@ -42,6 +42,7 @@ class ParticipantForm(MasterForm):
     model = Participant
     participant = forms.CharField(label="Code", help_text="As trades and orders name it.")
     name = forms.CharField(required=False)
+    lei = forms.CharField(label="LEI", required=False, help_text="A report to the authority needs it.")
     role = forms.ChoiceField(choices=choices(ClearingRole))
     clearing_member = forms.CharField(required=False, help_text="Its code. Empty for a firm that clears for itself.")
 
