@@ -1,4 +1,4 @@
-"""Trades, instruments and participants."""
+"""Instruments and participants."""
 
 from datetime import date, datetime
 from functools import cached_property
@@ -7,74 +7,27 @@ from typing import Any
 from django.shortcuts import get_object_or_404
 
 from accounts.models import Participant
-from common.documents.exports import Sheet
 from common.web import pictures
 from common.web.access import Can
-from common.web.forms import DayField, Form, InstantField
+from common.web.forms import CodeField, DayField, Form, InstantField
 from common.web.views import ListPage, Page
-from desk import filters, selectors, sheets, tables
-from market.models import Instrument, Trade
-from market.selectors import fills_of_order, instruments_in_full
+from desk import filters, selectors, tables
+from desk.views.trades import TradePage as TradePage
+from desk.views.trades import Trades as Trades
+from market.models import Instrument
+from market.selectors import instruments_in_full
 from mistrades import selectors as cases
-from mistrades.assessment import figures_of
-from mistrades.models import CaseEvent, Claim
-from mistrades.services import rights
+from mistrades.models import CaseEvent
 from mistrades.tables import CaseTable
 from otr.selectors import history_picture, ratios
 from otr.tables import RatioTable
-from rulebook.periods import Period
 from surveillance import ranges
 from surveillance.models import Alert
-from surveillance.parameters import Parameters
 from surveillance.selectors import alerts_for_display
 from surveillance.tables import AlertTable
 
 SHOWN = 15
 _BRIEF_ALERTS = ["pick", "assignee", "incident_id"]
-
-
-class Trades(ListPage):
-    permission = Can.SEE_RECORDS
-    template_name = "desk/trades.html"
-    title = "Trades"
-    live = True
-    empty = "No trades have been loaded."
-
-    def records(self) -> Any:
-        if self.actor.participant_id:
-            self.table_class, self.filterset_class = tables.OwnTradeTable, filters.OwnTradeFilters
-        else:
-            self.table_class, self.filterset_class = tables.TradeTable, filters.TradeFilters
-        return selectors.trades_for(self.actor)
-
-    def sheet(self, records: Any) -> Sheet:
-        return sheets.trades(records, self.actor)
-
-
-class TradePage(Page):
-    permission = Can.SEE_RECORDS
-    template_name = "desk/trade.html"
-    live = True
-
-    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
-        trade: Trade = get_object_or_404(selectors.trades_for(self.actor), pk=kwargs["pk"])
-        sides = trade.sides_of(self.actor.participant_id)
-        return super().get_context_data(
-            trade=trade,
-            status=selectors.status_of(trade),
-            line=cases.Line(trade, figures_of(trade, Parameters.for_trades([trade]))),
-            own_sides=[(side, trade.order(side)) for side in sides],
-            fills=fills_of_order(trade, sides[0]).count() if sides else 0,
-            may_apply=trade.is_open_to_application(self.now),
-            loser=trade.party(trade.losing_side) if trade.losing_side and not sides else None,
-            lost=sides == [trade.losing_side],
-            period=Period(trade.time - cases.CHART_MARGIN, trade.time + cases.CHART_MARGIN),
-            claims=Claim.objects.visible_to(self.actor).filter(trade=trade).select_related("case"),
-            lapses=trade.lapse_notices.visible_to(self.actor),
-            holders=selectors.holders_since_take_over(trade) if self.actor.can(Can.SEE_MARKET) else {},
-            name=selectors.name_for_application(trade) if self.actor.can(Can.DECIDE) else "",
-            may_notify=self.actor.can(Can.DECIDE) and not rights.lapse_obstacle(trade, self.now),
-        )
 
 
 class Instruments(ListPage):
@@ -96,8 +49,15 @@ class WhenForm(Form):
     at = InstantField(label="Around", required=False)
 
 
+class ReplayForm(WhenForm):
+    since = InstantField(label="From", required=False)
+    until = InstantField(label="Until", required=False)
+    participant = CodeField(Participant.objects.all(), required=False)
+
+
 class AboutInstrument(Page):
     permission = Can.SEE_MARKET
+    form_class = WhenForm
 
     @cached_property
     def instrument(self) -> Instrument:
@@ -105,7 +65,7 @@ class AboutInstrument(Page):
 
     @cached_property
     def asked(self) -> WhenForm:
-        form = WhenForm(self.request.GET, zone=self.instrument.product.zone)
+        form = self.form_class(self.request.GET, zone=self.instrument.product.zone)
         form.full_clean()
         return form
 
@@ -151,6 +111,15 @@ class InstrumentPage(AboutInstrument):
 
 class Replay(AboutInstrument):
     template_name = "desk/replay.html"
+    form_class = ReplayForm
+
+    @property
+    def at(self) -> datetime | None:
+        return super().at or self.asked.cleaned_data.get("since")
+
+    @property
+    def participant(self) -> Participant | None:
+        return self.asked.cleaned_data.get("participant") or (self.alert.participant if self.alert else None)
 
     @cached_property
     def alert(self) -> Alert | None:

@@ -22,6 +22,12 @@ export const text = (value) => String(value).replaceAll("&", "&amp;").replaceAll
 
 export const figure = (value) => Number(value).toLocaleString("en-GB", { maximumFractionDigits: 10 });
 
+export function make(tag, properties, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
 export function layout({ xaxis = {}, yaxis = {}, ...more } = {}) {
   const axis = { gridcolor: colour("rule"), linecolor: colour("rule"), zeroline: false, automargin: true };
   return {
@@ -51,6 +57,7 @@ export function onThemeChange(redraw) {
 
 export async function fetchJson(url, headers = {}) {
   const response = await fetch(url, { headers });
-  if (!response.ok) throw new Error(`The server answered ${response.status}.`);
-  return response.json();
+  if (response.ok) return response.json();
+  const { detail } = await response.json().catch(() => ({}));
+  throw new Error(detail ?? `The server answered ${response.status}.`);
 }
