@@ -1,6 +1,6 @@
 """A plain PDF of headings and tables, in which text appears whole and as typed, in any script."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import zip_longest
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -53,7 +53,14 @@ class Document(FPDF):
         self.multi_cell(0, h=8, text=self.printable(text), align="L", new_x="LMARGIN", new_y="NEXT")
         self.set_font(FAMILY, size=8)
 
-    def rows(self, header: Sequence[str] | None, rows: Iterable[Sequence[Any]], widths: Sequence[float]) -> None:
+    def rows(
+        self,
+        header: Sequence[str] | None,
+        rows: Iterable[Sequence[Any]],
+        widths: Sequence[float],
+        right: Collection[int] = (),
+    ) -> None:
+        """`right` are the places of the columns that hold numbers."""
         room = [self.epw * width / sum(widths) - 2 * PADDING for width in widths]
         cells = [part for row in ([header, *rows] if header else rows) for part in self._fitted(row, room)]
         self.set_draw_color(205)
@@ -63,7 +70,7 @@ class Document(FPDF):
             first_row_as_headings=header is not None,
             headings_style=FontFace(emphasis="BOLD"),
             borders_layout="HORIZONTAL_LINES",
-            text_align="LEFT",
+            text_align=["RIGHT" if place in right else "LEFT" for place in range(len(widths))],
             v_align="TOP",
             line_height=LINE_HEIGHT,
             padding=PADDING,

@@ -1,0 +1,1 @@
+"""The API of investigations, their exhibits and their reports."""

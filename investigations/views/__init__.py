@@ -1,0 +1,1 @@
+"""The pages. Whatever a reader may not see is not found."""
