@@ -31,7 +31,7 @@ PATTERN = Pattern(
             "The firm buys, or sells, at least this share of the window's volume, net.",
         ),
         threshold(
-            "size_times", "Size", Unit.TIMES, "3", ("0", "1000"),
+            "size_times", "Size", Unit.TIMES, "4", ("0", "1000"),
             "Its volume is at least so many times what the whole market usually trades in that time.",
         ),
         threshold(
@@ -48,8 +48,9 @@ PATTERN = Pattern(
 
 _WINDOWS = [timedelta(seconds=seconds) for seconds in (2, 10, 30, 60, 120, 300, 600, 1800)]
 _MINUTE = timedelta(minutes=1)
-# Prices jump by whole ticks and sizes by whole lots, so the norms of a short time are no less than this one's.
-_SHORTEST_NORM = timedelta(seconds=15)
+# Prices jump and trades come in bunches. So norms are scaled down from a minute no further than to this time,
+# or to that which so many trades usually take.
+_SHORTEST_NORM, _FEWEST_TRADES = timedelta(seconds=15), 10
 
 
 @dataclass(frozen=True)
@@ -134,8 +135,7 @@ def _scaled(usual: Usual, deals: Sequence[Deal]) -> Usual:
     """For the time that these trades took. As in the norm, a minute without trades does not count."""
     with_trades = len({(deal.at - deals[0].at) // _MINUTE for deal in deals})
     minutes = min(with_trades, max(deals[-1].at - deals[0].at, _SHORTEST_NORM) / _MINUTE)
-    # Nor is any time shorter than one trade's.
-    minutes = max(minutes, 1 / usual.trades)
+    minutes = max(minutes, min(_FEWEST_TRADES / usual.trades, 1))
     return Usual(usual.move * sqrt(minutes), usual.volume * minutes, usual.trades * minutes)
 
 
