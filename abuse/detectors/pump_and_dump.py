@@ -55,23 +55,26 @@ def extremes(tape: Tape) -> dict[int, Usual]:
     time = tape.time[firsts] - tape.time.min()
     time += place * (time.max() + MINUTE)
     ends = np.searchsorted(time, time + MINUTE)
-    volume = np.r_[0, np.cumsum(np.add.reduceat(tape.quantity, firsts))]
+    highs = np.log(np.maximum(np.maximum.reduceat(tape.price, firsts), 1))
+    # In whole millionths, whose sums do not depend on the instruments before.
+    steps = np.rint(np.abs(np.diff(highs, prepend=0)) * 10**6).astype(np.int64)
+    steps[starts] = 0
+    travel = np.r_[0, np.cumsum(steps)]
     columns = (
         tape.instrument[tape.starts],
         np.maximum.reduceat(ends - np.arange(len(ends)), starts),
-        np.maximum.reduceat(volume[ends] - volume[:-1], starts),
+        np.maximum.reduceat(travel[ends] - travel[:-1], starts) / 10**6,
         np.minimum.reduceat(tape.price, tape.starts),
         np.maximum.reduceat(tape.price, tape.starts),
     )
     rows = zip(*(column.tolist() for column in columns), strict=True)
-    return {pk: Usual(count, size, high / low - 1) for pk, count, size, low, high in rows if low > 0}
+    return {pk: Usual(count, far, high / low - 1) for pk, count, far, low, high in rows if low > 0}
 
 
 def matches(tape: Tape) -> list[Match]:
     firsts = _instants(tape)
     columns = (
         np.diff(firsts, append=len(tape)),
-        np.add.reduceat(tape.quantity, firsts),
         np.minimum.reduceat(tape.price, firsts),
         np.maximum.reduceat(tape.price, firsts),
     )

@@ -32,11 +32,13 @@ PATTERN = Pattern(
         ),
         threshold(
             "size_times", "Size", Unit.TIMES, "4", ("0", "1000"),
-            "Its volume is at least so many times what the whole market usually trades in that time.",
+            "Its volume is at least so many times what the whole market usually trades in that time, "
+            "or in ten trades if that is less.",
         ),
         threshold(
-            "move_times", "Move", Unit.TIMES, "3", ("0", "100"),
-            "The price moves its way by at least so many times the usual move in that time.",
+            "move_times", "Move", Unit.TIMES, "2", ("0", "100"),
+            "The price moves its way by at least so many times the usual move in that time, and by half as much "
+            "again where that time usually has under 20 trades.",
         ),
         threshold("move_ticks", "Least move", Unit.TICKS, "2", ("1", "100000"), "And by at least so many ticks."),
         threshold(
@@ -51,6 +53,8 @@ _MINUTE = timedelta(minutes=1)
 # Prices jump and trades come in bunches. So norms are scaled down from a minute no further than to this time,
 # or to that which so many trades usually take.
 _SHORTEST_NORM, _FEWEST_TRADES = timedelta(seconds=15), 10
+# Among fewer trades than these any order dominates, so the move must be so much clearer.
+_CROWD, _IN_THIN_TRADING = 20, 1.5
 
 
 @dataclass(frozen=True)
@@ -104,10 +108,16 @@ def episodes(
     for tape in [until_close, continuous] if len(continuous) < len(until_close) else [until_close]:
         for window in windows(limits):
             for push in _pushes(tape, close.at, window, usual_before, limits):
-                least_move = max(limits["move_ticks"] * tick, Decimal(limits.number("move_times") * push.usual.move))
-                if push.move >= least_move and push.net >= limits.number("size_times") * push.usual.volume:
+                if _stands_out(push, tick, limits):
                     found.setdefault(push.firm, []).append(_episode(push, close, tick, limits))
     return (max(own, key=lambda episode: episode.score) for own in found.values())
+
+
+def _stands_out(push: _Push, tick: Decimal, limits: Limits) -> bool:
+    usual, is_thin = push.usual, push.usual.trades < _CROWD
+    least_move = limits.number("move_times") * usual.move * (_IN_THIN_TRADING if is_thin else 1)
+    least_size = limits.number("size_times") * usual.volume * min(_FEWEST_TRADES / usual.trades, 1)
+    return push.move >= max(limits["move_ticks"] * tick, Decimal(least_move)) and push.net >= least_size
 
 
 def _pushes(

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
+from math import log, prod
 from statistics import median
 
 from rulebook.abuse.episodes import Episode, Instance, Part, figure, strength
@@ -39,9 +40,13 @@ PATTERN = Pattern(
             "The price rises by at least so much within two minutes.",
         ),
         threshold(
-            "force", "Force", Unit.TIMES, "300", ("1", "1000000"),
-            "Four ratios, multiplied, come to at least this: matches and volume against a usual day's busiest minute, "
-            "trades against the ten minutes before, and the rise against a usual day's range.",
+            "force", "Force", Unit.TIMES, "1200", ("1", "1000000"),
+            "Four ratios, multiplied, come to at least this: the rush, the suddenness, the steepness of the rise, "
+            "and how far the price travels up and down.",
+        ),
+        threshold(
+            "plain_times", "Plain rise", Unit.TIMES, "6", ("1", "1000"),
+            "A rise of so many times a usual day's whole range counts whatever its force.",
         ),
         threshold(
             "run_up_seconds", "Run-up", Unit.SECONDS, "7200", ("0", "86400"),
@@ -51,9 +56,10 @@ PATTERN = Pattern(
 )  # fmt: skip
 
 MINUTE = timedelta(minutes=1)
-_RISE_WITHIN, _QUIET_BEFORE, _AFTERMATH = 2 * MINUTE, 10 * MINUTE, 30 * MINUTE
-# Added to the trades before a burst, so that a few trades after none at all are not sudden.
-_STRAY_TRADES = 10
+_RISE_WITHIN, _TRAVEL_WITHIN, _AFTERMATH = 2 * MINUTE, 5 * MINUTE, 30 * MINUTE
+# A burst is held against the trades of so many minutes before it, and the matches of so many. Each of those minutes
+# counts for one more than it had, so that a few trades after none at all are not sudden.
+_QUIET_MINUTES, _LONG_QUIET_MINUTES = 10, 30
 # A usual day's range is taken to lie within these: a flat day makes no rise steep, and a wild one no rise ordinary.
 _RANGES = (0.01, 0.05)
 _FEWEST_FOR_A_NORM, _ENOUGH_FOR_A_NORM = 3, 60 * MINUTE
@@ -66,17 +72,19 @@ class Match:
 
     at: datetime
     trades: int
-    volume: int
     low: int
     high: int
 
 
 @dataclass(frozen=True)
 class Usual:
-    """A day's most matches and most volume within a minute, and by what share its high exceeds its low."""
+    """A day's most matches and furthest travel within a minute, and by what share its high exceeds its low.
+
+    Travel is the sum of the price's steps from match to match, up or down, each as a logarithm.
+    """
 
     matches: float
-    volume: float
+    travel: float
     range: float
 
 
@@ -87,24 +95,28 @@ class Burst:
     # Of its first minute.
     matches: int
     trades: int
-    volume: int
     trades_before: int
+    matches_before: int
     rise: float
+    travel: float
     usual: Usual
 
     @property
     def ratios(self) -> tuple[float, float, float, float]:
+        """The rush, the suddenness, the steepness and the travel."""
         return (
             self.matches / self.usual.matches,
-            self.volume / self.usual.volume,
-            self.trades / (self.trades_before + _STRAY_TRADES),
+            self.trades
+            / (self.trades_before + _QUIET_MINUTES)
+            * self.matches
+            / (self.matches_before + _LONG_QUIET_MINUTES),
             self.rise / min(max(self.usual.range, _RANGES[0]), _RANGES[1]),
+            self.travel / max(self.usual.travel, _RANGES[0]),
         )
 
     @property
     def force(self) -> float:
-        rush, volume, suddenness, steepness = self.ratios
-        return rush * volume * suddenness * steepness
+        return prod(self.ratios)
 
     def surroundings(self, limits: Limits) -> Period:
         """The time whose trades `episode` needs."""
@@ -115,7 +127,8 @@ class _Tape:
     def __init__(self, matches: Sequence[Match]) -> None:
         self.matches, self.times = matches, [match.at for match in matches]
         self.trades = [0, *accumulate(match.trades for match in matches)]
-        self.volume = [0, *accumulate(match.volume for match in matches)]
+        steps = (abs(log(later.high / match.high)) for match, later in pairwise(matches))
+        self.travel = [0.0, 0.0, *accumulate(steps)]
 
     def place(self, at: datetime) -> int:
         return bisect_left(self.times, at)
@@ -134,12 +147,12 @@ class _Tape:
 
     @cached_property
     def _up_to(self) -> list[Usual]:
-        found, most, most_volume, low, high = [], 0, 0, self.matches[0].low, 0
+        found, most, furthest, low, high = [], 0, 0.0, self.matches[0].low, 0
         for end, match in enumerate(self.matches, 1):
             first = self.place(match.at - MINUTE + timedelta.resolution)
-            most, most_volume = max(most, end - first), max(most_volume, self.volume[end] - self.volume[first])
+            most, furthest = max(most, end - first), max(furthest, self.travel[end] - self.travel[first])
             low, high = min(low, match.low), max(high, match.high)
-            found.append(Usual(most, most_volume, high / low - 1))
+            found.append(Usual(most, furthest, high / low - 1))
         return found
 
 
@@ -148,7 +161,7 @@ def usual_of(days: Sequence[Usual]) -> Usual:
 
 
 def _combined(days: Sequence[Usual], pick: Callable[[Iterable[float]], float]) -> Usual:
-    return Usual(*(pick(getattr(day, name) for day in days) for name in ("matches", "volume", "range")))
+    return Usual(*(pick(getattr(day, name) for day in days) for name in ("matches", "travel", "range")))
 
 
 def bursts(matches: Sequence[Match], usual: Usual | None, limits: Limits) -> list[Burst]:
@@ -168,10 +181,19 @@ def _starts(tape: _Tape, usual: Usual | None, limits: Limits) -> Iterator[Burst]
             continue
         peak = max(tape.matches[start : tape.place(at + _RISE_WITHIN)], key=lambda match: match.high)
         rise = peak.high / tape.matches[max(start - 1, 0)].high - 1
-        trades, volume = (sums[end] - sums[start] for sums in (tape.trades, tape.volume))
-        before = tape.trades[start] - tape.trades[tape.place(at - _QUIET_BEFORE)]
-        burst = Burst(at, peak.at, end - start, trades, volume, before, rise, norm)
-        if rise >= limits.share("rise_percent") and burst.force >= limits.number("force"):
+        burst = Burst(
+            starts_at=at,
+            peak_at=peak.at,
+            matches=end - start,
+            trades=tape.trades[end] - tape.trades[start],
+            trades_before=tape.trades[start] - tape.trades[tape.place(at - _QUIET_MINUTES * MINUTE)],
+            matches_before=start - tape.place(at - _LONG_QUIET_MINUTES * MINUTE),
+            rise=rise,
+            travel=tape.travel[tape.place(at + _TRAVEL_WITHIN)] - tape.travel[start],
+            usual=norm,
+        )
+        is_plain = rise >= limits.number("plain_times") * max(norm.range, _RANGES[0])
+        if rise >= limits.share("rise_percent") and (is_plain or burst.force >= limits.number("force")):
             yield burst
 
 
@@ -181,13 +203,13 @@ def episode(burst: Burst, deals: Sequence[Deal], limits: Limits) -> Episode:
     peak = max(deal.price for deal in rising)
     before = peak / Decimal(1 + burst.rise)
     early = _early_buyers(burst, deals, before + (peak - before) / 3)
-    rush, volume, suddenness, steepness = burst.ratios
+    rush, suddenness, steepness, travel = burst.ratios
     took = duration(timedelta(seconds=max(round((burst.peak_at - burst.starts_at).total_seconds()), 1)))
     text = f"The price rose {roughly(100 * burst.rise)}% to {plain(peak)} within {took}"
     sentences = [
         f"{text}. A usual day's whole range is {roughly(100 * burst.usual.range)}%.",
         f"The first minute had {counted(burst.trades, 'trade')}, after {burst.trades_before:,} in the ten minutes "
-        f"before. Its volume was {roughly(volume)} times that of a usual day's busiest minute.",
+        f"before. It was {roughly(rush)} times as busy as a usual day's busiest minute.",
         f"The last price within half an hour of the start was {plain(deals[-1].price)}.",
         *(
             f"{firm} bought {counted(bought, 'contract')} net before or early in the rise"
@@ -209,12 +231,12 @@ def episode(burst: Burst, deals: Sequence[Deal], limits: Limits) -> Episode:
         [
             Part("Matches in a minute", Decimal(burst.matches), figure(usual.matches), Unit.COUNT,
                  strength(rush, 2, 30), "a usual day's most"),
-            Part("Volume in a minute", Decimal(burst.volume), figure(usual.volume), Unit.CONTRACTS,
-                 strength(volume, 2, 50), "a usual day's most"),
             Part("Trades in a minute", Decimal(burst.trades), Decimal(burst.trades_before), Unit.COUNT,
-                 strength(suddenness, 1, 30), "the ten minutes before"),
+                 strength(suddenness, 1, 100), "the ten minutes before"),
             Part("Rise", figure(100 * burst.rise), figure(100 * usual.range), Unit.PERCENT,
                  strength(steepness, 1, 8), "a usual day's range"),
+            Part("Travel in five minutes", figure(100 * burst.travel), figure(100 * usual.travel), Unit.PERCENT,
+                 strength(travel, 2, 100), "a usual day's most in a minute"),
         ],
     )  # fmt: skip
 
