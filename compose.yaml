@@ -46,6 +46,9 @@ services:
   mail:
     <<: *tapewatch
     command: celery --app tapewatch.celery worker --queues mail --pool solo
+  webhooks:
+    <<: *tapewatch
+    command: celery --app tapewatch.celery worker --queues webhooks --pool solo
   inbox:
     <<: *tapewatch
     command: celery --app tapewatch.celery worker --queues inbox --pool solo

@@ -57,7 +57,7 @@ def browse(chromium):
             page.get_by_label("Username").fill(name)
             page.get_by_label("Password").fill(password)
             page.get_by_role("button", name="Sign in").click()
-            expect(page.get_by_role("button", name="Sign out")).to_be_visible()
+            expect(page.get_by_role("banner").get_by_role("link", name="Notices")).to_be_visible()
         return page
 
     yield open_page
