@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
-from benchmarks import bench, live_flow
+from benchmarks import bench, live_budget, live_flow
 from benchmarks.live_people import Reader, Sightings, watch_ratio
 from common.errors import Busy
 
@@ -69,9 +69,10 @@ def measure(rate: int, people: int, seconds: int, order_rate: int = 10_000, wind
                 watching = [pool.submit(work) for reader in readers for work in (reader.listen, reader.read)]
                 watching += [pool.submit(watch_ratio, site, cookies[0], stop, ratio)] if markers else []
                 time.sleep(3)
-                began = time.time()
+                began, used = time.time(), live_budget.used(site)
                 for sending in [pool.submit(each.send, site, token, began, seconds) for each in (trades, orders)]:
                     sending.result()
+                budget = live_budget.shares(used, live_budget.used(site), time.time() - began)
                 desks = [reader.out_of_range for reader in readers if reader.is_staff]
                 while time.time() < began + seconds + PATIENCE_SECONDS and (
                     ratio.latest < len(markers) or any(desk.latest < len(outliers) for desk in desks)
@@ -86,6 +87,7 @@ def measure(rate: int, people: int, seconds: int, order_rate: int = 10_000, wind
     window = min(window, seconds // 2)
     _report("Trade to the screen", trades, outliers, desks, began, seconds, window)
     _report("Order event to the ratios", orders, markers, [ratio], began, seconds, window)
+    print(f"Cores in use: {sum(budget.values()):.2f}. " + ", ".join(f"{name} {n:.2f}" for name, n in budget.items()))
 
 
 def _report(

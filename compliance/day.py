@@ -133,7 +133,7 @@ class Day:
 
     @cached_property
     def instruments(self) -> dict[int, Instrument]:
-        return {each.pk: each for each in self.product.instruments.all()}
+        return {each.pk: each.on(self.date) for each in self.product.instruments.all()}
 
     def records(self, model: Any, time_field: str = "time") -> QuerySet[Any]:
         if self.product.pk not in self.shared.with_records(model, time_field):

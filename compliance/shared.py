@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 # Products whose data has changed from about the same instant share a search for trades, which begins a little early.
-_ALIKE, _SLACK = timedelta(minutes=1), timedelta(seconds=2)
+# A check that resumes looks back by less than the first of these.
+_ALIKE, _SLACK = timedelta(minutes=2), timedelta(seconds=2)
 
 
 class SharedDay:

@@ -46,6 +46,7 @@ SWEEPS = [
     ("intake.tasks.read_pieces", 0.5, "bulk"),
     ("compliance.tasks.watch_feeds", 15, "bulk"),
     ("surveillance.tasks.screen_improve_trades", 2, "bulk"),
+    ("abuse.tasks.detect_due", 2, "bulk"),
     ("compliance.tasks.run_due_checks", 0.5, "live"),
     ("market.tasks.tidy_segments", 5, "bulk"),
     ("otr.tasks.count_orders", 1, "bulk"),

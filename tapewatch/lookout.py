@@ -9,6 +9,7 @@ from django.db import Error, connection
 from django.db.models import QuerySet
 from django.db.models.functions import Now
 
+from abuse import running as abuse
 from accounts.models import Mail
 from common.models import Failure
 from compliance import running as checks
@@ -43,6 +44,7 @@ def signs_of_work() -> dict[str, list[QuerySet[Any]]]:
             *(each.JOB.due for each in (counting, months, checks)),
             CheckRun.objects.filter(again_at__lt=Now()),
         ],
+        "abuse.tasks.detect_due": [abuse.JOB.due],
         "otr.tasks.count_orders": [counting.far_behind(), counting.large_files_due()],
     }
 

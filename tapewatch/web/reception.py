@@ -1,5 +1,6 @@
 """The WSGI application. On the web server's thread it only receives and sends; Django runs in a lane."""
 
+import time
 from collections.abc import Iterable
 from contextlib import closing
 from datetime import datetime
@@ -10,6 +11,7 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 from django.conf import settings
 from django.core.handlers.wsgi import WSGIHandler, get_path_info
 from django.db import connections
+from django.utils import timezone
 
 from common.errors import Busy
 from common.web import arrival, error_answers
@@ -34,7 +36,10 @@ class Reception:
         try:
             with lane.place(), bodies.taken_in(environ, largest):
                 arrived_at = environ[arrival.ENVIRON_KEY] = bodies.arrived_at(environ)
-                return lane.run(partial(self._answer, environ, start_response), arrived_at)
+                content, due_at = lane.run(partial(self._answer, environ, start_response), arrived_at)
+            if due_at:
+                time.sleep(max((due_at - timezone.now()).total_seconds(), 0))
+            return content
         except (Busy, BadBody) as error:
             if environ["wsgi.input"] is body:
                 bodies.drain(environ)
@@ -42,20 +47,25 @@ class Reception:
             start_response(f"{response.status_code} {response.reason_phrase}", list(response.items()))
             return [response.content]
 
-    def _answer(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        """All that touches the database stays on this thread. What is returned does not."""
+    def _answer(
+        self, environ: WSGIEnvironment, start_response: StartResponse
+    ) -> tuple[Iterable[bytes], datetime | None]:
+        """All that touches the database stays on this thread. What is returned does not.
+
+        A response with a `due_at` is not sent before then, and holds no place in its lane meanwhile.
+        """
         writers = []
         # Django would hand a download to the server's wrapper, to be read and closed on the server's thread.
         environ = {**environ, "wsgi.file_wrapper": None}
         response: Any = self.django(environ, lambda *head: writers.append(start_response(*head)))  # type: ignore[arg-type]
         if response.get("Content-Type") == "text/event-stream":
-            return response  # type: ignore[no-any-return]
+            return response, None
         with closing(response):
             if not response.streaming:
-                return [response.content]
+                return [response.content], getattr(response, "due_at", None)
             for block in response:
                 writers[0](block)
-        return []
+        return [], None
 
     def _static_file(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         try:

@@ -9,6 +9,7 @@ from compliance.checks import CHECKS
 from compliance.markets import Markets
 from compliance.models import CheckRun
 from intake import pipeline, services
+from intake.doors import holding_back
 from market.models import Product
 from otr import counting, months
 from otr.models import Ratio
@@ -87,3 +88,14 @@ def test_a_corridors_frame_is_fetched_only_where_a_price_may_have_left_it(db, fe
     send(feed, "09:05", [0], price=price)
     pipeline.catch_up(at("09:06"))
     assert [len(trades) for trades in seen] == [fetched]
+
+
+@pytest.mark.parametrize(
+    ("newest", "arrived", "due"),
+    [("09:00:03", "09:00:03.2", "09:00:04"), ("09:00:01", "09:00:03", "09:00:03"), ("09:01", "09:01", "09:01")],
+    ids=["beside trades", "behind", "no trades"],
+)
+def test_only_a_prompt_sender_of_orders_waits_for_its_answer_and_only_beside_trades(db, feed, newest, arrived, due):
+    event = {"instrument": "I0", "participant": "ALPHA", "order_id": "A", "action": "add", "quantity": 1}
+    batch = services.post_batch(feed, "orders", [event | {"time": at(newest)}], at(arrived))
+    assert holding_back.answer_due_at(batch, at(arrived)) == at(due)

@@ -11,6 +11,7 @@ import pytest
 from django.core.handlers.wsgi import WSGIHandler
 from django.http import FileResponse, JsonResponse
 from django.urls import get_resolver
+from django.utils import timezone
 
 from common.errors import Busy
 from tapewatch.web import reception, routing
@@ -35,6 +36,18 @@ def sent(*request, **more):
     heads = []
     content = b"".join(reception.Reception(django)(environ(*request, **more), lambda *head: heads.append(head)))
     return int(heads[0][0][:3]), json.loads(content)
+
+
+def test_an_answer_that_is_not_due_yet_waits_outside_its_lane(monkeypatch):
+    def django(environ, start_response):
+        response = JsonResponse({})
+        response.due_at = timezone.now() + timedelta(hours=1)
+        return response
+
+    waits = []
+    monkeypatch.setattr(reception.time, "sleep", lambda seconds: waits.append((seconds, routing.FEEDS.unanswered())))
+    assert reception.Reception(django)(environ("POST", "/api/v1/feed/"), print) == [b"{}"]
+    assert waits == [(pytest.approx(3600, abs=60), [])]
 
 
 CHUNKED = {"HTTP_TRANSFER_ENCODING": "chunked", "wsgi.input_terminated": True}
