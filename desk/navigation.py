@@ -13,7 +13,13 @@ from common.web.access import Can, is_allowed
 
 _PUBLIC = {"Public": {"Mistrade ranges": "public-ranges", "Price corrections": "public-corrections"}}
 _STAFF = {
-    "Supervise": {"Home": "home", "Alerts": "alerts", "Cases": "cases", "Approvals": "approvals"},
+    "Supervise": {
+        "Home": "home",
+        "Alerts": "alerts",
+        "Cases": "cases",
+        "Investigations": "investigations",
+        "Approvals": "approvals",
+    },
     "Market": {
         "Instruments": "instruments",
         "Trades": "trades",
@@ -22,9 +28,9 @@ _STAFF = {
         "Fast markets": "fast-markets",
         "Coverage": "coverage",
     },
-    "Rules": {"Products": "products", "Checks": "checks", "Settings": "settings"},
+    "Rules": {"Products": "products", "Checks": "checks", "Abuse patterns": "patterns", "Settings": "settings"},
     "Records": {"Bookings": "bookings", "Fees": "fees", "Statistics": "statistics", "Audit trail": "audit"},
-    "Set-up": {"Data": "loads", "People": "people", "Webhooks": "webhooks"},
+    "Set-up": {"Data": "loads", "People": "people", "Webhooks": "webhooks", "Venue": "venue"},
 }
 # For the staff, these groups start folded, except for those who have the permission named.
 _FOLDED = {"Rules": Can.CONFIGURE, "Records": None, "Set-up": Can.CONFIGURE, "Public": None}

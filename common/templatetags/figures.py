@@ -22,9 +22,10 @@ _DURATION = re.compile(r"\b(?=[\d,]+ (?:h|min) )(?:(\d[\d,]*) h )?(?:(\d+) min )
 _TONES = {
     "bad": "out_of_range cancel cancelled breach escalated failed tell_voter held",
     "warn": "open vote voting pending waiting undetermined not_screened not_checked warning missing "
-    "incomplete no_parameters under_review take_over_due queued running preliminary dropped",
-    "good": "in_range adequate checked done approved active used arrived",
-    "info": "corrected taken_over fast_market",
+    "incomplete no_parameters under_review take_over_due queued running preliminary dropped "
+    "reporting submitted draft",
+    "good": "in_range adequate checked done approved active used arrived filed",
+    "info": "corrected taken_over fast_market reported",
 }
 _TONE_OF = {state: tone for tone, states in _TONES.items() for state in states.split()}
 

@@ -25,9 +25,11 @@ def _to(lane: Lane, routes: str) -> dict[str, Lane]:
 WHEN_WRITING = {
     **_to(RECEIPTS, "apply record-application case-withdraw vote api:case-list api:case-withdraw api:votingright-vote"),
     **_to(FEEDS, "api:feed-list"),
-    **_to(UPLOADS, "upload api:load-list"),
+    **_to(UPLOADS, "upload api:load-list investigation-attach api:investigation-attach"),
     **_to(SLOW, "range-editor otr-edit check-start check-parameters api:rangetable-list api:check-start"),
     **_to(SLOW, "api:monthlyparameters-list api:dailyparameters-list api:obligations-list api:checkparameters-list"),
+    **_to(SLOW, "pattern-change investigate investigation-gather investigation-decide report-approve"),
+    **_to(SLOW, "api:investigation-list api:investigation-gather api:investigation-decide api:report-approve"),
 }
 ALWAYS = {
     # All that somebody needs on the way to applying, voting or deciding.
@@ -35,6 +37,7 @@ ALWAYS = {
     **_to(PROCEDURE, "case-withdraw case-confirm case-depart vote-extend vote-told vote-take-over healthz"),
     **_to(PROCEDURE, "api:assessment-list api:case-list api:case-detail api:case-confirm api:case-depart"),
     **_to(PROCEDURE, "api:notice-list api:lapsenotice-list api:votingright-list api:votingright-detail"),
+    **_to(PROCEDURE, "api:losing-order-list"),
     **_to(PROCEDURE, "api:votingright-extend api:votingright-told api:votingright-take-over"),
     **_to(PROCEDURE, "openid_connect_login openid_connect_callback"),
     **_to(NEWS, "pulse pulse-stream"),
@@ -42,6 +45,8 @@ ALWAYS = {
     **_to(SLOW, "api:instrument-replay api:position-list api:case-pdf api:case-attachment api:auditentry-verify"),
     **_to(SLOW, "api:load-preview api:load-start api:load-problems api:load-withdraw api:rangetable-back-test"),
     **_to(SLOW, "api:monthlyparameters-what-if api:dailyparameters-what-if"),
+    **_to(SLOW, "patterns participant-conduct api:participant-conduct api:pattern-outcomes api:instrument-picture"),
+    **_to(SLOW, "api:thresholdchange-preview report-pdf exhibit-file api:report-pdf api:exhibit-file"),
 }
 
 
