@@ -8,11 +8,11 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from abuse import tape
 from abuse.models import DaySummary
-from abuse.tape import Numbers, Tape
+from abuse.tape import Numbers, Tape, Tapes
 from accounts.models import Participant
-from market.models import FeedDay, Product, Trade
+from compliance.shared import SharedDay
+from market.models import Product, Trade
 from rulebook.abuse.episodes import Episode
 from rulebook.abuse.patterns import Code, Limits
 from rulebook.abuse.trades import Deal, Party
@@ -82,6 +82,15 @@ class Day:
         return dict(earlier)
 
     @cached_property
+    def tapes(self) -> Tapes:
+        """Set it where several products' days are worked on together."""
+        return Tapes(SharedDay({self.product.pk: self.product}, self.date))
+
+    @property
+    def together(self) -> SharedDay:
+        return self.tapes.shared
+
+    @cached_property
     def period(self) -> Period:
         return self.product.day_period(self.date)
 
@@ -96,7 +105,7 @@ class Day:
     @cached_property
     def feeds(self) -> set[str]:
         """The kinds that have arrived."""
-        return set(FeedDay.objects.filter(product=self.product, trading_date=self.date).values_list("kind", flat=True))
+        return {feed.kind for feed in self.together.feeds[self.product.pk]}
 
     @cached_property
     def firms(self) -> dict[int, str]:
@@ -104,8 +113,7 @@ class Day:
 
     @cached_property
     def tape(self) -> Tape:
-        traded = self.product.instruments.filter(screening_days__trading_date=self.date).order_by()
-        return tape.read(list(traded.values_list("pk", flat=True)), self.period)
+        return self.tapes.take(self.product.pk)
 
     def deals(self, numbers: Numbers | Sequence[int]) -> dict[int, Deal]:
         """These of the tape's trades in full, by number and in tape order. Ask once for many."""

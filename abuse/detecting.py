@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from abuse import thresholds
@@ -26,21 +26,18 @@ class Detection:
     # For each pattern that was asked for, what it lacked.
     lacking: dict[str, list[str]] = field(default_factory=dict)
     summaries: dict[str, dict[str, Any]] = field(default_factory=dict)
-    is_behind: bool = False
 
 
 def detect(
-    product: Product,
-    trading_date: date,
-    limits: Mapping[str, Limits] | None = None,
-    codes: Collection[str] = PATTERNS,
-    now: datetime | None = None,
+    product: Product, trading_date: date, limits: Mapping[str, Limits] | None = None, codes: Collection[str] = PATTERNS
 ) -> Detection:
     """By default for all patterns, with the thresholds in force. Call it in a transaction, as the order log asks."""
     from abuse.day import Day
 
-    day = Day(product, trading_date, now)
-    limits = thresholds.in_force(product, trading_date) if limits is None else limits
+    return detect_in(Day(product, trading_date), limits or thresholds.in_force(product, trading_date), codes)
+
+
+def detect_in(day: "Day", limits: Mapping[str, Limits], codes: Collection[str] = PATTERNS) -> Detection:
     detection = Detection(day.feeds, summaries=day.summaries)
     for code in codes:
         day.lacking = detection.lacking[code] = []
@@ -49,7 +46,6 @@ def detect(
                 _alert(day, instrument_id, firm, episode, limits[code])
                 for (_, firm), episode in by_firm(episodes).items()
             ]
-    detection.is_behind = day.is_behind
     return detection
 
 

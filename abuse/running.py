@@ -1,18 +1,19 @@
 """Running the detectors for each product and day that new data has touched, and keeping what they find."""
 
-from collections import Counter
-from collections.abc import Collection, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Mapping
 from datetime import date, datetime, timedelta
 from time import monotonic
 
 from django.core.cache import cache
 
 from abuse import thresholds
-from abuse.detecting import Detection, detect
-from abuse.models import DaySummary
+from abuse.detecting import Detection, detect_in
+from abuse.models import DaySummary, ThresholdChange
 from common.locks import Lock, if_free
 from compliance.models import CheckRun
-from market.backlog import Job
+from compliance.shared import SharedDay
+from market.backlog import Job, Marks
 from market.models import FeedDay, Product
 from rulebook.abuse.catalogue import PATTERNS
 from rulebook.periods import Period
@@ -39,27 +40,43 @@ def mark_arrival(kind: str, feed_days: Collection[tuple[int, date]], products: M
         JOB.mark((day.product_id, day.trading_date) for day in FeedDay.objects.within(products))
 
 
-def _run_days(product_id: int, days: list[date], now: datetime) -> None:
-    """Also the later days whose norms rest on these."""
-    from abuse.day import NORM_REACH
+def _begin_round(marks: Marks, now: datetime) -> Callable[[int], None]:
+    from abuse.day import NORM_REACH, Day
+    from abuse.tape import MOST_HELD, Tapes
 
-    product = Product.objects.filter(pk=product_id).first()
-    if product is None:
-        return
-    changes = thresholds.changes_for(product)
-    later = FeedDay.objects.filter(product=product, trading_date__gt=days[0], kind__in=RECORD_KINDS)
-    stale_until = date.min
-    for day in sorted({*days, *later.values_list("trading_date", flat=True)}):
-        if day in days or day <= stale_until:
-            detection = detect(product, day, thresholds.resolved(changes, day), now=now)
-            _keep_alerts(product, day, detection, now)
-            if _keep_summary(product, day, detection) or (day in days and "orders" in detection.feeds):
-                stale_until = day + NORM_REACH
-            if detection.is_behind:
-                JOB.mark([(product_id, day)])
+    products = Product.objects.prefetch_related("terms").in_bulk(marks)
+    changes = list(ThresholdChange.objects.all())
+    due: defaultdict[date, dict[int, Product]] = defaultdict(dict)
+    for mark in (mark for pk in products for mark in marks[pk]):
+        due[mark.trading_date][mark.key] = products[mark.key]
+    tapes = {day: Tapes(SharedDay(own, day), MOST_HELD // len(due)) for day, own in due.items()}
+    later = FeedDay.objects.filter(product__any=products, trading_date__gt=min(due, default=date.max))
+    with_records = set(later.filter(kind__in=RECORD_KINDS).values_list("product", "trading_date"))
+
+    def run(product_id: int) -> None:
+        """For the product's due days, and for the later ones that rest on them."""
+        own_changes = [change for change in changes if change.product_id in (None, product_id)]
+        marked, stale_until = {day for day in due if product_id in due[day]}, date.min
+        for trading_date in sorted(marked | {day for pk, day in with_records if pk == product_id}):
+            day = Day(products[product_id], trading_date, now)
+            if trading_date in marked:
+                day.tapes = tapes[trading_date]
+            elif trading_date > stale_until:
+                continue
+            detection = detect_in(day, thresholds.resolved(own_changes, trading_date))
+            _keep_alerts(day.product, trading_date, detection, now)
+            # Orders rest in the book for days.
+            if _keep_summary(day.product, trading_date, detection) or (
+                trading_date in marked and "orders" in day.feeds
+            ):
+                stale_until = trading_date + NORM_REACH
+            if day.is_behind:
+                JOB.mark([(product_id, trading_date)])
+
+    return run
 
 
-JOB = Job(Lock.DETECT_ABUSE, _run_days, title="Looking for market abuse", part=lambda day: day)
+JOB = Job.in_rounds(Lock.DETECT_ABUSE, _begin_round, title="Looking for market abuse", part=lambda day: day)
 
 
 def work_in_turns(now: datetime) -> None:

@@ -1,10 +1,11 @@
 """A product's trades of one day in whole columns, in which patterns look for their candidates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from enum import IntFlag
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,10 +13,12 @@ from django.db import connection
 from numpy.typing import NDArray
 
 from common.fields import array_literal
-from rulebook.periods import BEGINNING, Period
+from compliance.shared import SharedDay
+from rulebook.periods import BEGINNING
 
 Numbers: TypeAlias = NDArray[Any]
 
+MOST_HELD = 2_000_000
 MINUTE = 60 * 10**6
 # An owner is one of these, or a larger number that stands for a client's code.
 OWN_ACCOUNT, UNSTATED, SOME_CLIENT = -1, 0, 1
@@ -62,10 +65,10 @@ _ROW = np.dtype([(name, kind) for name, (kind, _) in _COLUMNS.items()])
 # An instrument's trades come as one value: the driver takes far longer over a row than the database does.
 _READ = f"""
     COPY (
-        SELECT instrument_id, string_agg({" || ".join(sql for _, sql in _COLUMNS.values())}, '')
+        SELECT product_id, instrument_id, string_agg({" || ".join(sql for _, sql in _COLUMNS.values())}, '')
         FROM market_trade
-        WHERE instrument_id = ANY(%s::bigint[]) AND time >= %s AND time < %s
-        GROUP BY instrument_id
+        WHERE instrument_id = ANY(%s::bigint[]) AND time >= %s AND time < %s AND trading_date = %s
+        GROUP BY product_id, instrument_id
     ) TO STDOUT (FORMAT binary)
 """
 _POSTGRES_EPOCH = (datetime(2000, 1, 1, tzinfo=UTC) - BEGINNING) // datetime.resolution
@@ -117,13 +120,39 @@ class Tape:
         return ((pk, self.of(pk)) for pk in self.instrument[self.starts].tolist())
 
 
-def read(instrument_ids: Sequence[int], period: Period) -> Tape:
-    parts: list[Any] = []
-    if instrument_ids:
-        parameters = [array_literal(instrument_ids), period.starts_at, period.ends_at]
+class Tapes:
+    """A day's trades of several products. They lie mixed in the table, so one scan costs far less than one for each.
+
+    Up to `most_held` trades are read ahead, and each product's are handed out once.
+    """
+
+    def __init__(self, shared: SharedDay, most_held: int = MOST_HELD) -> None:
+        self.shared, self._most_held = shared, most_held
+        self._held: dict[int, list[tuple[int, bytes]]] = {}
+
+    def take(self, product_id: int) -> Tape:
+        if product_id not in self._held:
+            self._held = self._read(self._next_to(product_id))
+        return _unpacked(sorted(self._held.pop(product_id)))
+
+    def _next_to(self, product_id: int) -> list[int]:
+        """Products are worked on in the order of their ids."""
+        later = sorted(pk for pk in self.shared.products if pk >= product_id)
+        sizes = (sum(feed.rows for feed in self.shared.feeds[pk] if feed.kind == "trades") for pk in later)
+        return [pk for pk, held in zip(later, accumulate(sizes), strict=True) if held <= self._most_held] or later[:1]
+
+    def _read(self, product_ids: list[int]) -> dict[int, list[tuple[int, bytes]]]:
+        period, found = self.shared.period, {pk: list[tuple[int, bytes]]() for pk in product_ids}
+        instruments = array_literal(pk for each in product_ids for pk in self.shared.instrument_ids[each])
+        parameters = [instruments, period.starts_at, period.ends_at, self.shared.date]
         with connection.cursor() as cursor, connection.wrap_database_errors, cursor.copy(_READ, parameters) as copy:
-            copy.set_types(["int8", "bytea"])
-            parts = sorted(copy.rows())
+            copy.set_types(["int8", "int8", "bytea"])
+            for product_id, instrument_id, packed in copy.rows():
+                found[product_id].append((instrument_id, packed))
+        return found
+
+
+def _unpacked(parts: list[tuple[int, bytes]]) -> Tape:
     rows = np.frombuffer(b"".join(packed for _, packed in parts), _ROW)
     sizes = [len(packed) // _ROW.itemsize for _, packed in parts]
     instrument = np.repeat(np.array([pk for pk, _ in parts], np.int64), sizes)

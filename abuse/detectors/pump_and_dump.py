@@ -1,7 +1,6 @@
 """Measuring each instrument's busiest minute and range, which are both later days' norm and today's first test."""
 
 from collections.abc import Mapping
-from dataclasses import astuple
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from rulebook.terms import InstrumentKind
 def run(day: Day, limits: Limits) -> Episodes:
     tape = day.tape.in_book
     today = extremes(tape)
-    history = day.history("extremes", {pk: list(astuple(own)) for pk, own in today.items()})
+    history = day.history("extremes", {pk: [own.matches, own.travel, own.range] for pk, own in today.items()})
     earlier = {pk: [Usual(*each) for each in history.get(pk, ())] for pk in today}
     found = bursts(tape, today, earlier, limits)
     # A strategy's price is a difference, of which a percentage says nothing.
