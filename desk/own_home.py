@@ -35,6 +35,7 @@ def context(request: HttpRequest, now: datetime) -> dict[str, Any]:
     assert user.participant
     orders = losses.losing_orders(user.participant, now)
     shown = orders[:ORDERS_SHOWN]
+    trades_read = sum(len(order.trades) for order in orders)
     votes = rights.in_full(VotingRight).visible_to(user).unsettled()
     tasks = [
         *(Task(None if right.held_because else right.expires_at, ballot=Ballot(right)) for right in votes),
@@ -44,7 +45,7 @@ def context(request: HttpRequest, now: datetime) -> dict[str, Any]:
     return {
         "tasks": sorted(tasks, key=lambda task: (task.expires_at is None, task.expires_at)),
         "hopeless": [order for order in shown if order.would_be_rejected],
-        "more_orders": len(orders) - len(shown),
+        "more_orders": len(orders) > len(shown) or trades_read >= losses.MOST_TRADES,
         "fast_markets": announced_fast_markets(now),
         "warnings": warned[:WARNINGS_SHOWN],
         "cases": own_cases.OwnCaseTable(

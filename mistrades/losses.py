@@ -20,7 +20,8 @@ from rulebook.periods import LONGEST_DAY
 from rulebook.terms import Origin
 
 # Of the trades in their first 30 minutes, and of the older ones, so many each are read, oldest first.
-MOST_TRADES = 500
+# A firm's open pages ask again with each piece of news, which in a crash is every second.
+MOST_TRADES = 250
 
 
 @dataclass(frozen=True)

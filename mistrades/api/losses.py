@@ -35,6 +35,9 @@ class LosingOrders(ViewSet):
     pagination_class = None
 
     def list(self, request: Request) -> Response:
-        """Your firm's orders that lost out of range and can still be applied for. What expires first comes first."""
+        """Your firm's orders that lost out of range and can still be applied for. What expires first comes first.
+
+        It covers the oldest 250 trades in their first 30 minutes, and the oldest 250 of the others.
+        """
         assert self.actor.participant
         return Response(LosingOrderSerializer(losses.losing_orders(self.actor.participant, self.now), many=True).data)

@@ -56,6 +56,8 @@ function keepState(old, fresh) {
 
 document.addEventListener("htmx:oobBeforeSwap", ({ detail }) => {
   const fresh = detail.fragment.firstElementChild;
+  // What answers the reader's own click must not wait for their hand to leave.
+  if ("answer" in fresh.dataset) return;
   if (fresh.dataset.serverTime) takePulse(fresh.dataset);
   const selecting = !getSelection().isCollapsed && detail.target.contains(getSelection().anchorNode);
   detail.shouldSwap = !pressed && !selecting && shown.get(fresh.id) !== content(fresh);
