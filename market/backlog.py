@@ -5,6 +5,7 @@ killed process left. Work that fails stays due and shows on Coverage, and all ot
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cache
@@ -15,6 +16,7 @@ from django.db import transaction
 from django.db.models import Min, QuerySet
 
 from common import disk, failures
+from common.bulk.cores import helped_by_processes
 from common.errors import Busy
 from common.locks import Lock, share_out
 from common.models import Failure
@@ -23,6 +25,8 @@ from market.models import DueWork, Product
 # Sweeps leave a key that failed alone for so long.
 RETRY_PAUSE = timedelta(seconds=15)
 KEYS_A_ROUND = 100
+# With fewer keys due, starting a helper takes longer than it saves.
+KEYS_WORTH_HELP = 16
 
 
 class Mark(NamedTuple):
@@ -159,3 +163,16 @@ class Job:
         title = self.title or self.lock.name.replace("_", " ").capitalize()
         since = f" from {min(first_marks)}" if first_marks else ""
         failures.record(self.lock.name, key, f"{title} for {self.name_key(key)}{since}", error, now)
+
+
+def finish(jobs: Sequence[Job], now: datetime) -> None:
+    """Do all that is due of jobs that do not depend on one another. Spare cores start at the other end."""
+
+    def help_out() -> None:
+        for job in reversed(jobs):
+            job.work(now, wait=False)
+
+    due = DueWork.objects.filter(job__in=[job.lock.name for job in jobs]).values("job", "key").distinct()
+    with helped_by_processes(help_out) if due.count() >= KEYS_WORTH_HELP else nullcontext():
+        for job in jobs:
+            job.work(now, wait=True)

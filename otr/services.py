@@ -12,7 +12,7 @@ from django.forms.models import model_to_dict
 
 from accounts import audit
 from accounts.models import Participant, User
-from common.bulk.cores import helped
+from common.bulk.cores import helped_by_processes
 from common.errors import Refusal
 from common.templatetags.figures import fixed
 from common.web.access import Can
@@ -54,10 +54,15 @@ def follow_change(model: type[Any], products: dict[int, Period]) -> None:
     months.mark_due(products)
 
 
-def catch_up(now: datetime, *, wait: bool) -> None:
+def count(now: datetime, *, wait: bool) -> None:
+    """Make the pass over new order events."""
     is_large = wait and counting.events_due() > LARGE
-    with helped(lambda: counting.JOB.work(now, wait=False)) if is_large else nullcontext():
+    with helped_by_processes(lambda: counting.JOB.work(now, wait=False)) if is_large else nullcontext():
         counting.JOB.work(now, wait=wait)
+
+
+def catch_up(now: datetime, *, wait: bool) -> None:
+    count(now, wait=wait)
     # Otherwise a closed month would get a version for each shard that comes in.
     if wait or not counting.is_far_behind():
         months.JOB.work(now, wait=wait)

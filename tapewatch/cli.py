@@ -93,6 +93,10 @@ def _start(arguments: list[str], stack: ExitStack) -> None:
         os.environ["DATABASE_URL"] = stack.enter_context(embedded.postgres(home.home()))
         os.environ["TAPEWATCH_EMBEDDED_DATABASE"] = "true"
     django.setup()
+    if command in ("load", "withdraw"):
+        from common.bulk import cores
+
+        cores.allow_processes()
     stack.callback(connections.close_all)
     if needs_database:
         from tapewatch import database_server, schema

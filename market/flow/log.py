@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cache, lru_cache, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from rulebook.orders import OrderEvent
 from rulebook.periods import BEGINNING, END, Period
 
 _GAPS = {"side": Trait.LACKS_SIDE, "price": Trait.LACKS_PRICE, "received_at": Trait.LACKS_RECEIVED_AT}
-_FEW_ROWS = 5000
+_FEW_ROWS, _MOST_SHARED_ROWS = 5000, 200_000
 
 
 class DayLogs:
@@ -44,15 +45,21 @@ class DayLogs:
         # By shard: the time of the newest event that has been followed, and the day's traits until then.
         self.passed = {shard: rest for shard, *rest in last.values_list("shard", "last_at", "traits")}
         self._newer: dict[int, set[int]] = {}
-        self._outputs: dict[tuple[int, str, datetime], Table] = {}
+        self._outputs: dict[tuple[int, str, datetime], tuple[datetime, Table]] = {}
 
-    def stored_output(self, shard: int, name: str, before: datetime) -> Table:
-        """Of all products, from the stretches that begin before an instant."""
-        if (shard, name, before) not in self._outputs:
-            stored = Stretch.objects.filter(shard=shard, trading_date=self.day, starts_at__lt=before)
-            files = stored.filter(outputs__has_key=name).values_list(f"outputs__{name}", flat=True)
-            self._outputs[shard, name, before] = tables.joined(map(_fetch, files)).combine_chunks()
-        return self._outputs[shard, name, before]
+    def stored_output(self, log: ShardDay, name: str, period: Period) -> Table:
+        """The log's rows from the stretches that overlap the period, and perhaps from earlier ones."""
+        key = log.shard, name, period.ends_at
+        if key not in self._outputs or period.starts_at < self._outputs[key][0]:
+            stretches = log.stretches.filter(ends_at__gt=period.starts_at, starts_at__lt=period.ends_at)
+            files = list(stretches.values_list("starts_at", f"outputs__{name}"))
+            parts, unread = [], (_fetch(file) for _, file in files if file)
+            for part in unread:
+                parts.append(part)
+                if sum(map(len, parts)) > _MOST_SHARED_ROWS:
+                    return tables.joined(map(log.narrowed, chain(parts, unread)))
+            self._outputs[key] = files[0][0] if files else period.starts_at, tables.joined(parts).combine_chunks()
+        return log.narrowed(self._outputs[key][1])
 
     def due(self, shard: int) -> set[tuple[date, str]]:
         """The days and kinds of the shard's marks, up to this day."""
@@ -98,7 +105,7 @@ class ProductLog:
 
     def output(self, name: str) -> Table:
         """The product's rows in what the day's stretches keep under this name, shard by shard and in order."""
-        return tables.joined(shard.whole_output(name) for shard in self._shards.values())
+        return tables.joined(shard.output(name) for shard in self._shards.values())
 
     def last_output(self, name: str) -> Table:
         """Like `output`, of each shard's last stretch."""
@@ -130,8 +137,9 @@ class _Shard:
             self._unstored.append(outputs.of(followed))
         return traits
 
-    def whole_output(self, name: str) -> Table:
-        stored = self.log.narrowed(self._logs.stored_output(self.log.shard, name, self._stored_before))
+    def output(self, name: str, since: datetime = BEGINNING) -> Table:
+        """With the rows from `since` on, and perhaps earlier ones."""
+        stored = self._logs.stored_output(self.log, name, Period(since, self._stored_before))
         return tables.joined([stored, *(outputs[name] for outputs in self._unstored if name in outputs)])
 
     def last_output(self, name: str) -> Table:
@@ -150,17 +158,17 @@ class _Shard:
         return self._answers[question, *arguments]
 
     def lives(self, special: Special, since: datetime, idle: bool) -> Table:
-        found = _wanted_lives(self._output(special, since), since, idle)
+        found = _wanted_lives(self.output(special, since), since, idle)
         if len(found) and (began_at := tables.instant(pc.min(found["began_at"]).as_py())) < since:
-            found = _wanted_lives(self._output(special, began_at), since, idle)
+            found = _wanted_lives(self.output(special, began_at), since, idle)
         return found.filter(pc.invert(found["is_restated"])) if len(found) else found
 
     def beyond_limit(self, since: datetime) -> Table:
-        pairs = self._output(marks.BEYOND_LIMIT, since)
+        pairs = self.output(marks.BEYOND_LIMIT, since)
         return pairs.filter(np.repeat(tables.numbers(pairs, "time")[1::2] >= tables.micros(since), 2))
 
     def hurried(self, waiting: timedelta, since: datetime) -> Table:
-        rows = self._output(marks.EXECUTABLE, since)
+        rows = self.output(marks.EXECUTABLE, since)
         time, received_at = (tables.numbers(rows, name) for name in ("time", "received_at"))
         too_soon = (received_at != NONE) & (received_at > time - waiting // timedelta.resolution)
         return rows.filter((too_soon | (tables.numbers(rows, "is_quote") == 1)) & (time >= tables.micros(since)))
@@ -187,12 +195,6 @@ class _Shard:
 
     def _kept_by(self, stretch: Stretch | None, name: str) -> Table:
         return self.log.narrowed(_fetch(stretch.outputs.get(name, "") if stretch else ""))
-
-    def _output(self, name: str, since: datetime) -> Table:
-        stored = self.log.stretches.filter(ends_at__gt=since, starts_at__lt=self._stored_before, outputs__has_key=name)
-        files = stored.values_list(f"outputs__{name}", flat=True)
-        parts = [self.log.narrowed(_fetch(file)) for file in files]
-        return tables.joined([*parts, *(outputs[name] for outputs in self._unstored if name in outputs)])
 
 
 @dataclass
