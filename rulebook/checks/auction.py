@@ -1,4 +1,4 @@
-"""The closing auction (No. 1.4 (3)). `closing_price` works out its price."""
+"""The closing auction (No. 1.4 (3)). `closing_price` works out its price, and holds the trades against it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,26 +7,14 @@ from decimal import Decimal
 
 from rulebook import book
 from rulebook.book import STOP_TYPES, Book, Order, changed_by
-from rulebook.checks.closing_price import Level, among_all_ticks, curves, possible_prices
+from rulebook.checks.closing_price import BreakOff, Level, among_all_ticks, check_outcome, curves, possible_prices
 from rulebook.checks.market import Market, check_limit, gap_in_book, has_own_rule
 from rulebook.checks.phases import INTERRUPTED
-from rulebook.checks.records import (
-    AT_ONCE,
-    HANDOVER,
-    INSTANT,
-    Execution,
-    Finding,
-    Gap,
-    Picture,
-    Series,
-    State,
-    Verdicts,
-)
+from rulebook.checks.records import AT_ONCE, HANDOVER, INSTANT, Execution, Finding, Gap, State, Verdicts
 from rulebook.figures import duration, grouped
 from rulebook.orderlog import Special
 from rulebook.orders import Action, OrderEvent, OrderType
 from rulebook.periods import END, Period
-from rulebook.ranges import is_out_of_range
 from rulebook.terms import Phase
 
 __all__ = [
@@ -104,7 +92,8 @@ def check(
     if broken_off and mistrade_range is None:
         yield Gap("a reference and range for the auction that was broken off")
     levels = curves(orders, reference, [level.price for level in due])
-    wrong_price = list(_check_outcome(levels, due, auction.trades, netted_at, reference, mistrade_range, broken_off))
+    break_off = BreakOff(reference, mistrade_range) if broken_off else None
+    wrong_price = list(check_outcome(levels, due, auction.trades, netted_at, break_off))
     yield from wrong_price
     yield from _check_book(market, auction.called_at or netted_at, netted_at, ended_at, fills=not wrong_price)
 
@@ -189,42 +178,4 @@ def check_price(
     orders = [order for order in book.before(events, netted_at).orders.values() if order.type not in STOP_TYPES]
     levels = curves(orders, reference)
     due = possible_prices(levels, reference)
-    return _check_outcome(levels, due, trades, netted_at, reference, mistrade_range, broken_off)
-
-
-def _check_outcome(
-    levels: Sequence[Level],
-    due: Sequence[Level],
-    trades: Sequence[Execution],
-    netted_at: datetime,
-    reference: Decimal | None,
-    mistrade_range: Decimal | None,
-    broken_off: bool,
-) -> Iterator[Finding]:
-    prices, volume = sorted({trade.price for trade in trades}), sum(trade.quantity for trade in trades)
-    expected = " or ".join(map(str, due)) or "No closing price"
-    recorded = f"{volume:,} contracts at {' and '.join(map(grouped, prices))}" if trades else "No closing price"
-
-    if broken_off and not trades:
-        in_range = (
-            reference is not None
-            and mistrade_range is not None
-            and not any(is_out_of_range(level.price, reference, mistrade_range) for level in due)
-        )
-        if not (due and in_range):
-            return
-        summary, recorded = "The auction was broken off, though its price was in range", "Broken off"
-    elif broken_off:
-        summary, expected = "The auction traded, though it was broken off", "No closing price"
-    elif any((prices, volume) == ([level.price], level.volume) for level in due) or not (due or trades):
-        return
-    else:
-        summary = "The closing price or volume is not the one that matches the most contracts"
-    series = [
-        Series("Demand", "steps", [(level.price, level.demand) for level in levels]),
-        Series("Supply", "steps", [(level.price, level.supply) for level in levels]),
-        Series("Expected", "points", [(level.price, level.volume) for level in due]),
-        Series("Recorded", "breach", [(price, volume) for price in prices]),
-    ]
-    subject = trades[0].trade_id if trades else netted_at.isoformat()
-    yield Finding(netted_at, subject, "price", summary, expected, recorded, None, Picture("Price", "Contracts", series))
+    return check_outcome(levels, due, trades, netted_at, BreakOff(reference, mistrade_range) if broken_off else None)

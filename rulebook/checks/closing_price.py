@@ -1,13 +1,16 @@
 """The price that a closing auction's book demands (No. 1.4 (3))."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
 from math import ceil, floor
 
 from rulebook.book import Order
+from rulebook.checks.records import Execution, Finding, Picture, Series
 from rulebook.figures import grouped
+from rulebook.ranges import is_out_of_range
 from rulebook.terms import Side
 
 
@@ -86,3 +89,48 @@ def among_all_ticks(
         beyond = [level for level in tied if level not in within and level.price in (*recorded, reference)]
         return [*possible_prices(within, reference), *beyond] or due
     return due
+
+
+@dataclass(frozen=True)
+class BreakOff:
+    """What the decision to break an auction off is held against."""
+
+    reference: Decimal | None
+    mistrade_range: Decimal | None
+
+    def is_in_range(self, price: Decimal) -> bool:
+        if self.reference is None or self.mistrade_range is None:
+            return False
+        return not is_out_of_range(price, self.reference, self.mistrade_range)
+
+
+def check_outcome(
+    levels: Sequence[Level],
+    due: Sequence[Level],
+    trades: Sequence[Execution],
+    netted_at: datetime,
+    broken_off: BreakOff | None,
+) -> Iterator[Finding]:
+    """Whether the auction's trades are at one of the prices that are `due`."""
+    prices, volume = sorted({trade.price for trade in trades}), sum(trade.quantity for trade in trades)
+    expected = " or ".join(map(str, due)) or "No closing price"
+    recorded = f"{volume:,} contracts at {' and '.join(map(grouped, prices))}" if trades else "No closing price"
+
+    if broken_off and not trades:
+        if not (due and all(broken_off.is_in_range(level.price) for level in due)):
+            return
+        summary, recorded = "The auction was broken off, though its price was in range", "Broken off"
+    elif broken_off:
+        summary, expected = "The auction traded, though it was broken off", "No closing price"
+    elif any((prices, volume) == ([level.price], level.volume) for level in due) or not (due or trades):
+        return
+    else:
+        summary = "The closing price or volume is not the one that matches the most contracts"
+    series = [
+        Series("Demand", "steps", [(level.price, level.demand) for level in levels]),
+        Series("Supply", "steps", [(level.price, level.supply) for level in levels]),
+        Series("Expected", "points", [(level.price, level.volume) for level in due]),
+        Series("Recorded", "breach", [(price, volume) for price in prices]),
+    ]
+    subject = trades[0].trade_id if trades else netted_at.isoformat()
+    yield Finding(netted_at, subject, "price", summary, expected, recorded, None, Picture("Price", "Contracts", series))
