@@ -2,29 +2,27 @@ from typing import Any
 
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
-from rest_framework import serializers, status
+from rest_framework import serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from accounts.models import Participant, User
+from accounts.models import Participant
 from common import spelling
 from common.documents.exports import Sheet
 from common.errors import Refusal
 from common.web.access import Can
 from common.web.api import ExportingViewSet, ReadViewSet, ViewSet
-from common.web.serializers import CodeField, ExactField, ModelSerializer, id_list, serializer_for
+from common.web.serializers import CodeField, ExactField, ModelSerializer
 from compliance import replay, replay_serializers
 from compliance.order_picture import order_picture
 from desk import filters, selectors, sheets
+from desk.alert_api import AlertNoteSerializer as AlertNoteSerializer
+from desk.alert_api import Alerts as Alerts
+from desk.alert_api import AlertSerializer as AlertSerializer
 from market.models import Instrument, Leg, Trade
 from market.selectors import instruments_in_full
 from rulebook.periods import Period
-from surveillance import alerts
-from surveillance.filters import AlertFilters
-from surveillance.forms import AlertWorkForm
-from surveillance.models import Alert, AlertNote
-from surveillance.selectors import alerts_for_display, counts_by_code
 
 
 class TradeSerializer(ModelSerializer):
@@ -162,62 +160,6 @@ class Instruments(ReadViewSet):
         instrument, asked = self.get_object(), self.asked(replay_serializers.PictureQuerySerializer)
         found = order_picture(instrument, Period(asked["since"], asked["until"]), asked.get("participant"))
         return Response(replay_serializers.OrderPictureSerializer(found).data)
-
-
-class AlertNoteSerializer(ModelSerializer):
-    author = serializers.CharField(allow_null=True)
-
-    class Meta:
-        model = AlertNote
-        fields = ["at", "author", "kind", "text"]
-
-
-class AlertSerializer(ModelSerializer):
-    product = CodeField()
-    instrument = CodeField(allow_null=True)
-    participant = CodeField(allow_null=True)
-    assignee = serializers.CharField(allow_null=True)
-    notes = AlertNoteSerializer(many=True)
-
-    class Meta:
-        model = Alert
-        exclude = ["key"]
-
-
-_WORK = serializer_for(
-    AlertWorkForm,
-    alerts=id_list(allow_empty=False, max_length=1000),
-    assignee=serializers.SlugRelatedField("username", queryset=User.objects.all(), required=False, allow_null=True),
-)
-
-
-class Alerts(ExportingViewSet):
-    read_permission = Can.SEE_MARKET
-    write_permission = Can.DECIDE
-    queryset = alerts_for_display().prefetch_related("notes__author")
-    serializer_class = AlertSerializer
-    filterset_class = AlertFilters
-
-    def sheet(self, records: Any) -> Sheet:
-        return sheets.alerts(records)
-
-    @extend_schema(filters=True, responses={200: {"type": "object", "additionalProperties": {"type": "integer"}}})
-    @action(["GET"], detail=False, pagination_class=None)
-    def counts(self, request: Request) -> Response:
-        """By code."""
-        return Response(counts_by_code(self.filter_queryset(self.get_queryset())))
-
-    @extend_schema(request=_WORK, responses={204: None})
-    @action(["POST"], detail=False)
-    def work(self, request: Request) -> Response:
-        """Comment on, assign, escalate, close or reopen one alert or many."""
-        given = self.given(_WORK)
-        ids = set(given.pop("alerts"))
-        picked = list(Alert.objects.filter(pk__in=ids))
-        if len(picked) < len(ids):
-            raise Refusal("Not all of these alerts exist.", "alerts")
-        alerts.work(self.actor, picked, self.now, **given)
-        return Response(status=status.HTTP_204_NO_CONTENT)
 
 
 class HoldingSerializer(serializers.Serializer):

@@ -1,24 +1,25 @@
 """What the gathering pages show."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any
 
 from django.db.models import Exists, F, FilteredRelation, Max, OuterRef, Q, QuerySet
 from django.db.models.functions import Length
+from django.utils import timezone
 
 from accounts.models import Participant, User
 from common.web.access import Can
 from compliance import holdings
 from compliance.selectors import shaded_phases
+from investigations.models import Investigation
 from market.models import Instrument, Product, Trade, TradeQuerySet
 from market.naming import number_of
 from mistrades import contracts
-from mistrades.models import Case, Claim, LapseNotice
-from rulebook.applications import LATE_WINDOW
-from rulebook.periods import LONGEST_DAY, Period
-from rulebook.terms import Origin, Side
+from mistrades.losses import open_to_application as open_to_application
+from mistrades.models import Case, Claim
+from rulebook.periods import Period
+from rulebook.terms import Side
 from surveillance import charts
 from surveillance.models import Alert, ScreeningDay
 
@@ -64,6 +65,11 @@ def latest_trading_day() -> date | None:
     return ScreeningDay.objects.aggregate(day=Max("trading_date"))["day"]  # type: ignore[no-any-return]
 
 
+def day_to_show(now: datetime) -> date:
+    """The latest with trades."""
+    return latest_trading_day() or timezone.localdate(now)
+
+
 def instruments_on(day: date | None) -> QuerySet[Instrument]:
     """With that day's counts, the most flagged first."""
     return (
@@ -87,27 +93,6 @@ def flagged_in(alert: Alert) -> TradeQuerySet:
         instrument=alert.instrument_id, time__range=(alert.occurred_at, alert.last_at), flagged=True
     )
     return flagged.for_display().in_tape_order()
-
-
-def open_to_application(firm: Participant, now: datetime) -> list[list[Trade]]:
-    """The firm's losing trades that it can still apply for, by order, newest first."""
-    applied = Claim.objects.filter(case__applicant=firm).exclude(state=Claim.State.WITHDRAWN)
-    lapsed = LapseNotice.objects.filter(participant=firm, status=LapseNotice.Status.FORFEITED)
-    in_time = Q(time__gte=now - LATE_WINDOW) | Q(origin=Origin.ENLIGHT)
-    recent = (
-        Trade.objects.of(firm)
-        .filter(contracts.STANDS, in_time, flagged=True, time__gte=now - LONGEST_DAY)
-        .exclude(pk__in=applied.values("trade"))
-        .exclude(pk__in=lapsed.values("trade"))
-        .select_related("disposition")
-        .prefetch_related("instrument", "product__terms")
-    )
-    orders = defaultdict(list)
-    for trade in recent[:500]:
-        side = trade.losing_side
-        if side and trade.sides_of(firm.pk) == [side] and trade.is_open_to_application(now):
-            orders[trade.instrument_id, trade.order(side) or trade.pk].append(trade)
-    return [fills[::-1] for fills in orders.values()]
 
 
 @dataclass(frozen=True)
@@ -147,7 +132,7 @@ def search(user: User, text: str) -> list[Hit]:
     staff = user.can(Can.SEE_MARKET)
     numbered: dict[str, QuerySet[Any]] = {
         "case": Case.objects.visible_to(user),
-        **({"alert": Alert.objects.all()} if staff else {}),
+        **({"alert": Alert.objects.all(), "investigation": Investigation.objects.visible_to(user)} if staff else {}),
     }
     for kind, records in numbered.items():
         number = text.lower().removeprefix(kind).strip()

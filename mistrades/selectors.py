@@ -8,17 +8,19 @@ from functools import cached_property
 from statistics import median
 from typing import Any
 
-from django.db.models import Count, DateField, F, QuerySet, Sum
-from django.db.models.functions import TruncMonth
+from django.db.models import Count, DateField, F, OuterRef, QuerySet, Subquery, Sum
+from django.db.models.functions import Coalesce, TruncMonth
 from django.urls import reverse
 
 from accounts.models import Participant
+from common.fields import ExactField
 from market.models import Disposition, Trade
 from mistrades import assessment, contracts, stakes, wording
 from mistrades.assessment import Figures
 from mistrades.models import Booking, Case, CaseEvent, Claim, Right, VotingRight
 from mistrades.services import rights
 from mistrades.services.ledger import claims_in_full
+from rulebook import priority
 from rulebook.applications import Outcome
 from rulebook.periods import Period
 from rulebook.references import SOURCE_NAMES, Source
@@ -231,6 +233,15 @@ class CaseFile:
 
 def cases_for_display() -> Any:
     return Case.objects.prefetch_related("applicant", "voting_rights")
+
+
+def in_order_of_urgency(cases: QuerySet[Case]) -> QuerySet[Case]:
+    """The database's form of `priority.place_of_case`, which adds `due_at`. Closed cases follow, the latest first."""
+    running = VotingRight.objects.filter(case=OuterRef("pk"), status=Right.Status.OPEN).order_by("expires_at")
+    money = Coalesce("at_stake_eur", Decimal(priority.UNKNOWN_STAKE_EUR), output_field=ExactField())
+    return cases.annotate(due_at=Subquery(running.values("expires_at")[:1])).order_by(
+        "stage", F("closed_at").desc(), "due_at", money.desc(), "urgent_since"
+    )
 
 
 def next_deadline(case: Case) -> datetime | None:

@@ -9,12 +9,14 @@ from common.templatetags import figures
 from common.web.tables import DayColumn, InstantColumn, NumberColumn, RoundedColumn
 from mistrades import selectors
 from mistrades.models import Case
+from mistrades.own_cases import OwnCaseTable as OwnCaseTable
 
 
 class CaseTable(tables.Table):
     id = tables.Column("Case", linkify=True)
     stage = tables.Column(order_by=("stage", "urgent_since"))
     deadline = tables.Column("Time left", empty_values=(), orderable=False, attrs={"cell": {"class": "number"}})
+    at_stake_eur = RoundedColumn("At stake, EUR", places=2, default="Not known")
     title = tables.Column("Trades", linkify=True, orderable=False)
     applicant = tables.Column(linkify=True, default="Ex officio", order_by="applicant__code")
     urgent_since = InstantColumn("Received", zone="zone")
@@ -31,28 +33,6 @@ class CaseTable(tables.Table):
 
     def value_deadline(self, record: Case) -> Any:
         return selectors.next_deadline(record)
-
-
-class OwnCaseTable(tables.Table):
-    """Not even the title: it counts other firms' trades too."""
-
-    id = tables.Column("Case", linkify=True)
-    role = tables.Column("Your part", empty_values=(), orderable=False)
-    state = tables.Column(empty_values=(), order_by="ended_at")
-
-    def render_id(self, record: Case) -> str:
-        return str(record)
-
-    def render_role(self, record: Case) -> str:
-        if record.applicant_id == self.request.user.participant_id:
-            return f"You applied at {figures.when(record.received_at, record.zone)}"
-        return "It concerns trades of yours"
-
-    def render_state(self, record: Case) -> str:
-        return figures.badge(self.value_state(record))
-
-    def value_state(self, record: Case) -> str:
-        return "closed" if getattr(record, "ended_at", record.closed_at) else "open"
 
 
 class BookingTable(tables.Table):

@@ -7,22 +7,25 @@ from decimal import Decimal
 from fractions import Fraction
 
 from rulebook.applications import MINIMUM_DAMAGE_EUR
+from rulebook.figures import duration
 from rulebook.periods import END
 
 # From each loss in EUR on, so many points.
-POINTS_FROM_LOSS = {0: 10, 1_000: 25, 5_000: 40, MINIMUM_DAMAGE_EUR: 60, 100_000: 70, 1_000_000: 80}
+POINTS_FROM_LOSS = {0: 10, 1_000: 25, 5_000: 40, MINIMUM_DAMAGE_EUR: 60, 100_000: 70, 250_000: 75, 1_000_000: 80}
 # A loss that cannot be put in EUR must not pass for a small one.
 UNKNOWN_LOSS_POINTS = 50
 # For alerts that have neither a loss nor a score. While a feed is quiet, nothing else can be seen.
 POINTS_BY_CODE = {"quiet_feed": 70}
 OTHER_POINTS = 30
+# While there is time to apply: so many more with at most so long left, and otherwise `RUNNING_POINTS`.
+POINTS_WITHIN = {timedelta(minutes=10): 20, timedelta(minutes=30): 15}
 RUNNING_POINTS = 10
-CLOSING_POINTS = 20
-CLOSING_TIME = timedelta(minutes=10)
 ESCALATED_POINTS = 20
 MOST_POINTS = 100
 # From here on, an alert calls the supervisors.
 URGENT_POINTS = 70
+# What a case counts as while its loss is not known.
+UNKNOWN_STAKE_EUR = MINIMUM_DAMAGE_EUR
 
 
 @dataclass(frozen=True)
@@ -63,18 +66,26 @@ def place_of_case(
     stage: int, due_at: datetime | None, at_stake_eur: Decimal | None, since: datetime
 ) -> tuple[int, datetime, Decimal, datetime]:
     """Open cases sort by this: the stage, the deadline, the money, and how long they have waited."""
-    return stage, due_at or END, -(Decimal(MINIMUM_DAMAGE_EUR) if at_stake_eur is None else at_stake_eur), since
+    return stage, due_at or END, -(Decimal(UNKNOWN_STAKE_EUR) if at_stake_eur is None else at_stake_eur), since
 
 
-def explanation() -> list[str]:
-    """The rule for alerts, in sentences."""
+def explanation_for_cases() -> list[str]:
+    return [
+        "Cases go by their stage: a right that is held, a voter to tell, a decision, a take-over to confirm, a review, "
+        "and last a vote that runs by itself.",
+        "Within a stage, the nearest deadline comes first, then the most money at stake, then the longest wait. "
+        f"A loss that is not known counts as EUR {UNKNOWN_STAKE_EUR:,}.",
+    ]
+
+
+def explanation_for_alerts() -> list[str]:
     steps = ", ".join(f"{earned} from EUR {loss:,}" for loss, earned in POINTS_FROM_LOSS.items() if loss)
+    clock = ", ".join(f"{more} with up to {duration(most)} left" for most, more in POINTS_WITHIN.items())
     return [
         f"A mistrade gets points for the loss: {POINTS_FROM_LOSS[0]} for any, {steps}. "
         f"With no exchange rate it gets {UNKNOWN_LOSS_POINTS}.",
-        f"It gets {RUNNING_POINTS} more while there is time to apply, and {CLOSING_POINTS} more in the last "
-        f"{CLOSING_TIME.seconds // 60} minutes before a limit. Once the time is over, or all its trades are in a case "
-        "or cancelled, the loss counts half.",
+        f"The time to apply adds {clock}, and {RUNNING_POINTS} with more. "
+        "Once it is over, or all the trades are in a case or cancelled, the loss counts half.",
         f"An alert of market abuse gets its score, a quiet feed {POINTS_BY_CODE['quiet_feed']}, "
         f"and any other alert {OTHER_POINTS}.",
         f"Escalating adds {ESCALATED_POINTS}, and {MOST_POINTS} is the most. Of equals, the larger loss comes first, "
@@ -90,4 +101,5 @@ def _for_mistrade(stake: Stake, now: datetime) -> int:
         earned = list(POINTS_FROM_LOSS.values())[bisect_right(list(POINTS_FROM_LOSS), stake.loss_eur) - 1]
     if stake.due_at is None:
         return earned // 2
-    return earned + (CLOSING_POINTS if stake.due_at - now <= CLOSING_TIME else RUNNING_POINTS)
+    left = stake.due_at - now
+    return earned + next((more for most, more in POINTS_WITHIN.items() if left <= most), RUNNING_POINTS)

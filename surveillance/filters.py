@@ -4,13 +4,14 @@ from django.db.models import QuerySet
 
 from accounts.models import Participant
 from common.web.filters import CodeFilter, DayFilter, FlagFilter, IdFilter
+from common.web.forms import code_input
 from market.models import Instrument, Product
 from rulebook.terms import ProductType
 from surveillance.models import Alert
 
 
 class ProductFilters(django_filters.FilterSet):
-    code = django_filters.CharFilter(label="Code", lookup_expr="icontains")
+    code = django_filters.CharFilter(label="Code", lookup_expr="icontains", widget=code_input("product"))
     type = django_filters.ChoiceFilter(choices=[(each.value, each.value.capitalize()) for each in ProductType])
 
 

@@ -77,10 +77,13 @@ class AlertWorkForm(Form):
         Alert.objects.all(), widget=forms.MultipleHiddenInput, error_messages={"required": "Pick at least one alert."}
     )
     action = forms.ChoiceField(choices=[(kind.value, kind.label) for kind in ACTIONS])
+    # Numbered, so that one key picks each.
     reason = forms.ChoiceField(
-        label="Reason for closing", choices=[("", "Pick a reason"), *Alert.Reason.choices], required=False
+        label="Reason for closing",
+        choices=[("", "Pick a reason"), *((each, f"{key}  {each.label}") for key, each in enumerate(Alert.Reason, 1))],
+        required=False,
     )
-    text = reason_field("Comment", required=False)
+    text = reason_field("Comment or reason", required=False)
     assignee = forms.ModelChoiceField(
         User.objects.filter(role=Role.SUPERVISOR, is_active=True),
         label="Assign to",

@@ -88,5 +88,12 @@ def alerts_for_display() -> QuerySet[Alert]:
     return Alert.objects.prefetch_related("product", "instrument", "participant", "assignee")
 
 
+def same_episode(alert: Alert) -> QuerySet[Alert]:
+    """Each firm of a ring has an alert of its own. These are the others'."""
+    same = Alert.objects.filter(code=alert.code, instrument=alert.instrument_id, trading_date=alert.trading_date)
+    firms = alert.evidence.get("firms", []) if alert.is_of_abuse else []
+    return same.filter(participant__code__in=firms).exclude(pk=alert.pk).select_related("participant")
+
+
 def counts_by_code(alerts: QuerySet[Alert]) -> Counter[str]:
     return Counter(dict(alerts.order_by().prefetch_related(None).values_list("code").annotate(Count("pk"))))

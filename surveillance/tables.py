@@ -50,12 +50,14 @@ class CodeColumn(RawColumn):
 
 
 class AlertTable(tables.Table):
+    """Each order ends in the id, so that pages and "next" agree on alerts that are equal in it."""
+
     pick = PickColumn("alerts")
-    occurred_at = InstantColumn("Time", zone="zone")
+    occurred_at = InstantColumn("Time", zone="zone", order_by=("occurred_at", "pk"))
     code = CodeColumn(attrs={"td": {"class": "nowrap"}})
-    instrument = tables.Column(linkify=True, order_by="instrument__code", attrs={"td": {"class": "nowrap"}})
-    participant = tables.Column(linkify=True, order_by="participant__code")
+    instrument = tables.Column(linkify=True, order_by=("instrument__code", "pk"), attrs={"td": {"class": "nowrap"}})
+    participant = tables.Column(linkify=True, order_by=("participant__code", "pk"))
     summary = tables.Column("What", linkify=True, orderable=False)
-    standing = BadgeColumn("Status", order_by="status")
-    assignee = tables.Column()
+    standing = BadgeColumn("Status", order_by=("status", "pk"))
+    assignee = tables.Column(order_by=("assignee__username", "pk"))
     incident_id = NumberColumn("Incident", linkify=lambda value: value and f"{reverse('alerts')}?incident={value}")

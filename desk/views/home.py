@@ -1,32 +1,27 @@
 """The first page, and the search."""
 
 import threading
-from functools import partial
+from collections.abc import Callable
+from datetime import date
+from functools import cached_property
 from typing import Any
 
 from django.core.cache import caches
-from django.db.models import F, Sum
 from django.http import HttpResponse
 from django.shortcuts import redirect
 from django.template.loader import render_to_string
-from django.utils import timezone
 
-from accounts.models import Approval, Participant, Role, User
 from common.web.access import Can
 from common.web.views import Page
-from desk import news, selectors
-from market.models import Instrument, Product
-from mistrades import selectors as cases
-from mistrades.models import Case, LapseNotice, VotingRight
-from mistrades.services import rights
-from mistrades.tables import CaseTable, OwnCaseTable
-from otr.models import Ratio
-from otr.selectors import ratios
-from surveillance import selectors as surveillance
-from surveillance.models import Alert, RangeTable, ScreeningDay
-from surveillance.tables import AlertTable
+from desk import first_steps, news, own_home, selectors, staff_home
+from desk.overview.selectors import Overview
+from desk.staff_home import SHOWN as SHOWN
+from desk.views import overview
+from investigations.selectors import awaiting_approval_by
 
-SHOWN = 12
+WORK_SHARED_SECONDS = 2
+# A page asks once more when the news has rested for longer than this: see desk/home.html.
+PICTURE_SHARED_SECONDS = 2
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -38,76 +33,37 @@ class Home(Page):
     def get(self, request: Any, *args: Any, **kwargs: Any) -> Any:
         if self.actor.participant_id or not request.htmx:
             return super().get(request, *args, **kwargs)
-        # News makes every open desk ask at once, and all of a role see the same.
+        # News makes every open desk ask at once. All of a role see the same work, and all staff the same picture.
         key = f"home:{self.actor.role}:{news.for_staff()}"
-        region = partial(render_to_string, "desk/home_region.html", request=request)
-        with _ONE_AT_A_TIME:
-            return HttpResponse(caches["process"].get_or_set(key, lambda: region(self.get_context_data()), 2))
+        work = self._shared(key, "desk/home_region.html", self._work, WORK_SHARED_SECONDS)
+        picture = self._shared("home:picture", "desk/overview/brief.html", self._picture, PICTURE_SHARED_SECONDS)
+        return HttpResponse(work + picture)
 
     def get_template_names(self) -> list[str]:
         return ["desk/own_home.html" if self.actor.participant else "desk/home.html"]
 
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
-        firm = self.actor.participant
-        warned = ratios().visible_to(self.actor).filter(report__version=0, status=Ratio.Status.WARNING)
-        return super().get_context_data(
-            fast_markets=surveillance.announced_fast_markets(self.now),
-            lapses=LapseNotice.objects.visible_to(self.actor)
-            .unsettled()
-            .select_related("trade__product", "participant"),
-            warnings=warned[:5],
-            **(self._for_firm(firm) if firm else self._for_staff()),
-        )
+        if self.actor.participant_id:
+            return super().get_context_data(**own_home.context(self.request, self.now))
+        reports = awaiting_approval_by(self.actor)
+        return super().get_context_data(reports=reports, **self._work(), **self._picture())
 
-    def _for_firm(self, firm: Participant) -> dict[str, Any]:
-        votes = rights.in_full(VotingRight).visible_to(self.actor).unsettled()
-        orders = selectors.open_to_application(firm, self.now)
-        own_cases = Case.objects.visible_to(self.actor).order_by("-pk")[:SHOWN]
-        return {
-            "ballots": list(map(cases.Ballot, votes)),
-            "orders": orders[:SHOWN],
-            "more_orders": len(orders) > SHOWN,
-            "cases": OwnCaseTable(own_cases, request=self.request, orderable=False, empty_text="You have no cases."),
-        }
+    def _work(self) -> dict[str, Any]:
+        steps = first_steps.still_needed(self.actor, self.now)
+        return {"first_steps": steps, **staff_home.context(self.actor, self._day, self.now)}
 
-    def _for_staff(self) -> dict[str, Any]:
-        latest, today = selectors.latest_trading_day(), timezone.localdate(self.now)
-        day = latest or today
-        days = ScreeningDay.objects.filter(trading_date=day)
-        gaps = days.annotate(missing=F("no_reference") + F("no_range")).filter(missing__gt=0)
-        unresolved = Alert.objects.filter(trading_date__gte=min(day, today), supported=True).exclude(
-            status=Alert.Status.CLOSED
-        )
-        newest = surveillance.alerts_for_display().filter(
-            pk__in=unresolved.order_by("-occurred_at").values("pk")[:SHOWN]
-        )
-        queue = cases.cases_for_display().open()
-        return {
-            "day": day,
-            "is_today": day >= today,
-            "first_steps": None if latest else self._first_steps(),
-            "queue": CaseTable(queue[:SHOWN], orderable=False, exclude=["closed_at"], empty_text="No case is open."),
-            "open_cases": queue.count(),
-            "approvals": Approval.objects.filter(status=Approval.Status.WAITING).count(),
-            "alerts": AlertTable(
-                newest, orderable=False, exclude=["pick", "assignee", "incident_id"], empty_text="No open alert."
-            ),
-            "open_alerts": unresolved.count(),
-            "totals": days.aggregate(
-                trades=Sum("trades"), flagged=Sum("flagged"), missing=Sum("no_reference") + Sum("no_range")
-            ),
-            "gaps": gaps.select_related("instrument").order_by("-missing")[:6],
-        }
+    def _picture(self) -> dict[str, Any]:
+        return overview.in_brief(Overview(self._day, self.now, follow=True))
 
-    def _first_steps(self) -> list[tuple[str, str, bool]]:
-        return [
-            ("Add the participants", "participants", Participant.objects.exists()),
-            ("Add the products", "products", Product.objects.exists()),
-            ("Add their instruments", "instruments", Instrument.objects.exists()),
-            ("Set each product's mistrade ranges", "products", RangeTable.objects.exists()),
-            ("Invite a supervisor", "people", User.objects.filter(role=Role.SUPERVISOR).exists()),
-            ("Load trades", "loads", False),
-        ]
+    @cached_property
+    def _day(self) -> date:
+        return selectors.day_to_show(self.now)
+
+    def _shared(self, key: str, template: str, context: Callable[[], dict[str, Any]], seconds: int) -> str:
+        with _ONE_AT_A_TIME:
+            return str(
+                caches["process"].get_or_set(key, lambda: render_to_string(template, context(), self.request), seconds)
+            )
 
 
 class Search(Page):

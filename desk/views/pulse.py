@@ -11,7 +11,7 @@ from common import disk, uptime
 from common.models import Service
 from common.web.access import Can
 from common.web.views import Guarded, Page
-from desk import news, push
+from desk import calls, news, push
 from mistrades.models import LapseNotice, Right, VotingRight
 
 # For so long a new notice is a banner on a participant's pages.
@@ -30,6 +30,7 @@ class Pulse(Page):
         return super().get_context_data(
             news=seen,
             ticket=news.ticket(firm, seen),
+            calls=calls.shared(str(seen), self.now) if self.actor.can(Can.DECIDE) else None,
             unread=len(unread),
             newest=unread[0] if firm and unread and unread[0].created_at >= self.now - FRESH else None,
             urgent=_running_rights(firm, self.now) if firm else [],

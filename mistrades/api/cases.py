@@ -108,6 +108,13 @@ class Cases(_NamingTrades, ReadViewSet):
     def get_serializer_class(self) -> Any:
         return shown.CaseSerializer if self.action == "list" else shown.CaseInFullSerializer
 
+    @extend_schema(responses=shown.CaseSerializer(many=True))
+    @action(["GET"], detail=False, read_permission=Can.SEE_MARKET, pagination_class=None, filter_backends=())
+    def ranked(self, request: Request) -> Response:
+        """The open cases, the most pressing first."""
+        cases = selectors.in_order_of_urgency(self.get_queryset().filter(closed_at=None))
+        return Response(shown.CaseSerializer(cases, many=True, context=self.get_serializer_context()).data)
+
     @extend_schema(request=ApplicationSerializer, parameters=[_KEY])
     def create(self, request: Request) -> Response:
         """Apply for cancellation."""

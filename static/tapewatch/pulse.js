@@ -42,4 +42,14 @@ export default function keepAsking(element, ask) {
     consider();
   });
   setInterval(consider, 100);
+  // A hidden tab's own timers slow down to one a minute. A worker's do not.
+  let metronome;
+  const keepTime = () => {
+    metronome?.terminate();
+    if (!document.hidden) return;
+    metronome = new Worker(new URL("./metronome.js", import.meta.url));
+    metronome.onmessage = consider;
+  };
+  document.addEventListener("visibilitychange", keepTime);
+  keepTime();
 }

@@ -1,0 +1,146 @@
+"""A day of the whole market, worst product first. Nothing here reads a trade."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from functools import cached_property
+from itertools import chain
+from typing import Any, NamedTuple
+
+from django.db.models import Max, Min, Q, QuerySet, Subquery, Sum
+
+from desk.overview import marks
+from desk.overview.marks import Kind, Mark
+from market.models import Product
+from rulebook.overview import Condition
+from rulebook.periods import BEGINNING, Period
+from surveillance.models import ScreeningDay, TapeSlice
+
+PER_PAGE = 40
+# The frame follows the clock for so long after the last trade, if a product is silent.
+LONGEST_SILENCE = timedelta(hours=6)
+
+
+class Slice(NamedTuple):
+    """As `TapeSlice` has them."""
+
+    starts_at: datetime
+    trades: int
+    not_screened: int
+    below: int
+    above: int
+    low: float | None
+    high: float | None
+
+
+@dataclass
+class Lane:
+    """One product's day or, with no product, that of several together. `total` sums the slices up."""
+
+    product: Product | None
+    day: date
+    total: Slice | None = None
+    marks: list[Mark] = field(default_factory=list)
+    slices: list[Slice] = field(default_factory=list)
+
+    @cached_property
+    def condition(self) -> Condition:
+        kinds = {mark.kind for mark in self.marks}
+        total = self.total or Slice(BEGINNING, 0, 0, 0, 0, None, None)
+        return Condition(
+            trades=total.trades,
+            flagged=total.below + total.above,
+            not_screened=total.not_screened,
+            farthest=max((each for each in (total.low, total.high) if each is not None), key=abs, default=None),
+            is_silent=Kind.SILENCE in kinds,
+            was_interrupted=Kind.INTERRUPTION in kinds,
+            had_fast_market=Kind.FAST_MARKET in kinds,
+        )
+
+
+class Overview:
+    """`lanes` has every product. They get their slices from `fill` and `together`.
+
+    With `follow`, a product that still trades on the day before, as while another's overnight session has begun,
+    shows that day.
+    """
+
+    def __init__(self, day: date, now: datetime, *, follow: bool = False) -> None:
+        self.day, self.now = day, now
+        self.quiet_feeds = marks.quiet_feeds(now) if follow else {}
+        self._behind = _still_on_the_day_before(day) if follow else {}
+        products = Product.objects.in_bulk()
+        lanes = {pk: Lane(product, self._behind.get(pk, day)) for pk, product in products.items()}
+        ends = []
+        for pk, last_at, *total in _summed(self._slices(), "product", last=Max("starts_at"), first=Min("starts_at")):
+            lanes[pk].total = _slice(*total)
+            ends.append(last_at + TapeSlice.LENGTH)
+        began = {(pk, lane.day): lane.total.starts_at for pk, lane in lanes.items() if lane.total}
+        self.frame = Period(min(began.values()), max(ends)) if began else None
+        if self.frame:
+            all_quiet = "trades" in self.quiet_feeds
+            silent = list(marks.silences(began, products, now, all_quiet=all_quiet)) if follow else []
+            # What began after the last trade belongs to the day too: trading may have stopped for that reason.
+            reach = Period(self.frame.starts_at, min(now, self.frame.ends_at + LONGEST_SILENCE)).hull(self.frame)
+            for pk, mark in chain(silent, marks.fast_markets(began, reach), marks.interruptions(lanes, reach)):
+                lanes[pk].marks.append(mark)
+                last_at = reach.ends_at if mark.kind == Kind.SILENCE else mark.period.starts_at + TapeSlice.LENGTH
+                self.frame = Period(self.frame.starts_at, max(self.frame.ends_at, last_at))
+        self.lanes = sorted(lanes.values(), key=lambda lane: lane.condition.gravity, reverse=True)
+
+    @cached_property
+    def is_incomplete(self) -> bool:
+        """Whether trades are stored that have no slices yet, as just after an upgrade."""
+        counted = ScreeningDay.objects.filter(trading_date=self.day, trades__gt=0)
+        idle = [lane.product.pk for lane in self.lanes if lane.product and not lane.total]
+        return counted.filter(instrument__product__any=idle).exists()
+
+    def of(self, product: Product | None) -> list[Lane]:
+        return [lane for lane in self.lanes if product in (None, lane.product)]
+
+    def fill(self, lanes: list[Lane]) -> list[Lane]:
+        by_product = defaultdict(list)
+        own = self._slices().filter(product__in=[lane.product for lane in lanes]).order_by("starts_at")
+        for pk, *values in own.values_list("product", *Slice._fields):
+            by_product[pk].append(Slice(*values))
+        for lane in lanes:
+            lane.slices = by_product[lane.product and lane.product.pk]
+        return lanes
+
+    def together(self, lanes: list[Lane]) -> Lane:
+        """One lane that keeps every count and every extreme of these."""
+        own = self._slices().filter(product__any=[lane.product.pk for lane in lanes if lane.product])
+        slices = [_slice(*values) for values in _summed(own, "starts_at").order_by("starts_at")]
+        joined = list(dict.fromkeys(mark for lane in lanes for mark in lane.marks))
+        return Lane(None, self.day, _total(slices), joined, slices)
+
+    def _slices(self) -> QuerySet[TapeSlice]:
+        of_the_day = Q(trading_date=self.day)
+        if self._behind:
+            of_the_day |= Q(trading_date__in=set(self._behind.values()), product__in=self._behind)
+        return TapeSlice.objects.filter(of_the_day)
+
+
+def _still_on_the_day_before(day: date) -> dict[int, date]:
+    own = TapeSlice.objects.filter(trading_date=day)
+    before = TapeSlice.objects.filter(trading_date__lt=day).order_by("-trading_date").values("trading_date")[:1]
+    began = own.values("trading_date").annotate(at=Min("starts_at")).values("at")
+    late = TapeSlice.objects.filter(trading_date=Subquery(before), starts_at__gte=Subquery(began))
+    return dict(late.exclude(product__in=own.values("product")).values_list("product", "trading_date").distinct())
+
+
+def _summed(slices: QuerySet[TapeSlice], by: str, **first: Any) -> Any:
+    counts = {f"all_{name}": Sum(name) for name in ("trades", "not_screened", "below", "above")}
+    return slices.values_list(by).annotate(**first, **counts, least=Min("low"), most=Max("high"))
+
+
+def _slice(starts_at: datetime, trades: int, not_screened: int, below: int, above: int, *extremes: Any) -> Slice:
+    return Slice(starts_at, int(trades), int(not_screened), int(below), int(above), *extremes)
+
+
+def _total(slices: list[Slice]) -> Slice | None:
+    if not slices:
+        return None
+    starts, *counts, lows, highs = zip(*slices, strict=True)
+    low, high = ([each for each in values if each is not None] for values in (lows, highs))
+    return _slice(starts[0], *map(sum, counts), min(low, default=None), max(high, default=None))

@@ -1,0 +1,66 @@
+"""The work that the staff's first page lists. It depends on the reader's role alone, so readers can share it."""
+
+from datetime import date, datetime, timedelta
+from typing import Any
+
+from django.db.models import Count, F, QuerySet, Sum, Window
+from django.utils import timezone
+
+from accounts.models import Approval, User
+from desk import ranking
+from mistrades.models import Case, LapseNotice
+from mistrades.selectors import in_order_of_urgency
+from otr.models import Ratio
+from otr.selectors import ratios
+from surveillance.models import Alert, ScreeningDay
+from surveillance.selectors import announced_fast_markets
+
+SHOWN = 12
+PRESSING_SHOWN = 7
+NEWEST_SHOWN = 6
+GAPS_SHOWN = 5
+WARNINGS_SHOWN = 5
+# Older alerts are left to their list, so that a backlog does not slow this page.
+ALERTS_OF = timedelta(days=7)
+
+
+def context(user: User, day: date, now: datetime) -> dict[str, Any]:
+    today = timezone.localdate(now)
+    days = ScreeningDay.objects.filter(trading_date=day)
+    gaps = days.annotate(missing=F("no_reference") + F("no_range")).filter(missing__gt=0)
+    cases = in_order_of_urgency(Case.objects.open().select_related("applicant"))
+    warned = ratios().visible_to(user).filter(report__version=0, status=Ratio.Status.WARNING)
+    return {
+        "day": day,
+        "is_today": day >= today,
+        "totals": days.aggregate(
+            trades=Sum("trades"), flagged=Sum("flagged"), missing=Sum("no_reference") + Sum("no_range")
+        ),
+        "gaps": gaps.select_related("instrument").order_by("-missing")[:GAPS_SHOWN],
+        "cases": list(_counted(cases)[:SHOWN]),
+        "approvals": Approval.objects.filter(status=Approval.Status.WAITING).count(),
+        "lapses": LapseNotice.objects.unsettled().select_related("trade__product", "participant"),
+        "fast_markets": announced_fast_markets(now),
+        "warnings": warned[:WARNINGS_SHOWN],
+        **_alerts(min(day, today) - ALERTS_OF, now),
+    }
+
+
+def _alerts(since: date, now: datetime) -> dict[str, Any]:
+    unresolved = Alert.objects.filter(ranking.UNRESOLVED, trading_date__gte=since)
+    ranked = ranking.in_brief(unresolved, now).prefetch_related(None)
+    # Picked first and joined after, so that only the few that are shown are joined.
+    pressing, newest = ranked.values("pk")[:PRESSING_SHOWN], unresolved.order_by("-occurred_at", "-pk").values("pk")
+    shown = ranked.filter(pk__in=pressing.union(newest[:NEWEST_SHOWN]))
+    alerts = list(shown.select_related("product", "instrument", "participant", "assignee"))
+    return {
+        "alerts_since": since,
+        "open_alerts": unresolved.count(),
+        "pressing": alerts[:PRESSING_SHOWN],
+        "newest": sorted(alerts, key=lambda alert: (alert.occurred_at, alert.pk), reverse=True)[:NEWEST_SHOWN],
+    }
+
+
+def _counted(records: QuerySet[Any]) -> Any:
+    """Each knows how many there are `in_all`."""
+    return records.annotate(in_all=Window(Count("pk")))

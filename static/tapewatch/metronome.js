@@ -1,0 +1,3 @@
+// A worker that keeps time for a hidden tab.
+
+setInterval(() => postMessage(null), 1000);
