@@ -13,12 +13,17 @@ from rulebook.abuse.patterns import Limits
 from rulebook.abuse.pump_and_dump import Burst, Match, Usual
 from rulebook.terms import InstrumentKind
 
+# Fewer matches in a minute are no burst.
+_BUSY = 10
+
 
 def run(day: Day, limits: Limits) -> Episodes:
     tape = day.tape.in_book
-    today = extremes(tape)
-    history = day.history("extremes", {pk: [own.matches, own.travel, own.range] for pk, own in today.items()})
-    earlier = {pk: [Usual(*each) for each in history.get(pk, ())] for pk in today}
+    today, busiest_at = extremes(tape)
+    calm, _ = extremes(_away_from(tape, busiest_at))
+    summaries = {pk: [_figures(whole), _figures(calm.get(pk, whole))] for pk, whole in today.items()}
+    history = day.history("extremes", summaries)
+    earlier = {pk: [(Usual(*whole), Usual(*calm)) for whole, calm in history.get(pk, ())] for pk in today}
     found = bursts(tape, today, earlier, limits)
     # A strategy's price is a difference, of which a percentage says nothing.
     outrights = Instrument.objects.filter(pk__in=found, kind=InstrumentKind.OUTRIGHT).values_list("pk", flat=True)
@@ -31,7 +36,7 @@ def run(day: Day, limits: Limits) -> Episodes:
 
 
 def bursts(
-    tape: Tape, today: Mapping[int, Usual], earlier: Mapping[int, list[Usual]], limits: Limits
+    tape: Tape, today: Mapping[int, Usual], earlier: Mapping[int, list[tuple[Usual, Usual]]], limits: Limits
 ) -> dict[int, list[Burst]]:
     found = {}
     for pk, most in today.items():
@@ -43,10 +48,10 @@ def bursts(
     return {pk: own for pk, own in found.items() if own}
 
 
-def extremes(tape: Tape) -> dict[int, Usual]:
-    """By instrument, but for those with a price of zero or less."""
+def extremes(tape: Tape) -> tuple[dict[int, Usual], dict[int, int]]:
+    """By instrument, but for those with a price of zero or less. Also when a busiest minute began, if it was busy."""
     if not len(tape):
-        return {}
+        return {}, {}
     firsts = _instants(tape)
     starts = np.searchsorted(firsts, tape.starts)
     # One line of time for all, on which each instrument follows the last after a pause.
@@ -59,15 +64,32 @@ def extremes(tape: Tape) -> dict[int, Usual]:
     steps = np.rint(np.abs(np.diff(highs, prepend=0)) * 10**6).astype(np.int64)
     steps[starts] = 0
     travel = np.r_[0, np.cumsum(steps)]
+    counts = ends - np.arange(len(ends))
+    most = np.maximum.reduceat(counts, starts)
+    busiest = firsts[(counts == most[place]) & (counts >= _BUSY)]
     columns = (
         tape.instrument[tape.starts],
-        np.maximum.reduceat(ends - np.arange(len(ends)), starts),
+        most,
         np.maximum.reduceat(travel[ends] - travel[:-1], starts) / 10**6,
         np.minimum.reduceat(tape.price, tape.starts),
         np.maximum.reduceat(tape.price, tape.starts),
     )
     rows = zip(*(column.tolist() for column in columns), strict=True)
-    return {pk: Usual(count, far, high / low - 1) for pk, count, far, low, high in rows if low > 0}
+    found = {pk: Usual(count, far, high / low - 1) for pk, count, far, low, high in rows if low > 0}
+    return found, dict(zip(tape.instrument[busiest].tolist(), tape.time[busiest].tolist(), strict=True))
+
+
+def _away_from(tape: Tape, moments: Mapping[int, int]) -> Tape:
+    """These instruments' trades, but for the hour around each one's moment."""
+    if not moments:
+        return tape[:0]
+    own = tape[np.isin(tape.instrument, list(moments))]
+    at = np.repeat([moments[pk] for pk in sorted(moments)], np.diff(own.starts, append=len(own)))
+    return own[np.abs(own.time - at) > 30 * MINUTE]
+
+
+def _figures(usual: Usual) -> list[float]:
+    return [usual.matches, usual.travel, usual.range]
 
 
 def matches(tape: Tape) -> list[Match]:

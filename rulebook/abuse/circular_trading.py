@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
+from math import prod
 
 from rulebook.abuse.chance import Sizes, against_chance, chance
 from rulebook.abuse.episodes import Episode, Instance, Part, figure, strength
@@ -52,6 +53,9 @@ Lap = list[Deal]
 _MOST_PASSED_OVER = 2
 # Among firms that all favour one another, rings are too many to list. The shortest are tried first.
 _MOST_PATHS = 20_000
+# A firm that is in most trades is everybody's partner, whatever their sizes. It must be rarer than this that all of a
+# ring's trades fall to the same partners.
+_SAME_PARTNERS = 1e-4
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,10 @@ class Market:
         sold, bought, others = self.sold[link[0]], self.bought[link[1]], len(self.sizes) - count
         return max(bought * (sold - count), sold * (bought - count)) / max(others, 1)
 
+    def presence(self, link: Link, count: int) -> float:
+        """The busier firm's share of the other trades, on its side."""
+        return (max(self.sold[link[0]], self.bought[link[1]]) - count) / max(len(self.sizes) - count, 1)
+
 
 def episodes(deals: Iterable[Deal], market: Market, limits: Limits) -> Iterator[Episode]:
     """`deals` are in tape order. A link that is in no ring may be left out, but only as a whole."""
@@ -80,7 +88,8 @@ def episodes(deals: Iterable[Deal], market: Market, limits: Limits) -> Iterator[
     for firms in _rings([link for link, own in unlikely.items() if own], limits.count("most_firms")):
         ring = list(pairwise([*firms, firms[0]]))
         laps = _laps([unlikely[link] for link in ring], limits)
-        if len(laps) < limits.count("fewest_laps"):
+        by_chance = prod(market.presence(link, len(links[link])) for link in ring) ** len(laps)
+        if len(laps) < limits.count("fewest_laps") or by_chance > _SAME_PARTNERS:
             continue
         first_at, last_at = laps[0][0].at, laps[-1][-1].at
         meanwhile = [[deal for deal in unlikely[link] if first_at <= deal.at <= last_at] for link in ring]

@@ -63,6 +63,7 @@ _QUIET_MINUTES, _LONG_QUIET_MINUTES = 10, 30
 # A usual day's range is taken to lie within these: a flat day makes no rise steep, and a wild one no rise ordinary.
 _RANGES = (0.01, 0.05)
 _FEWEST_FOR_A_NORM, _ENOUGH_FOR_A_NORM = 3, 60 * MINUTE
+_ALONE_TIMES = 5
 _MOST_NAMED = 5
 
 
@@ -156,8 +157,14 @@ class _Tape:
         return found
 
 
-def usual_of(days: Sequence[Usual]) -> Usual:
-    return _combined(days, median)
+def usual_of(days: Sequence[tuple[Usual, Usual]]) -> Usual:
+    """Each day comes whole, and without the hour around its busiest minute.
+
+    Among several days, one with a pump does not move the median. Among fewer, a burst that stands alone is left out.
+    """
+    is_few = len(days) < _FEWEST_FOR_A_NORM
+    chosen = [calm if is_few and whole.matches >= _ALONE_TIMES * calm.matches else whole for whole, calm in days]
+    return _combined(chosen, median)
 
 
 def _combined(days: Sequence[Usual], pick: Callable[[Iterable[float]], float]) -> Usual:

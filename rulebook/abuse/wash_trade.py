@@ -12,7 +12,7 @@ from rulebook.abuse.patterns import Code, Limits, Pattern, Unit, threshold
 from rulebook.abuse.trades import Deal
 from rulebook.abuse.wording import counted, roughly
 from rulebook.figures import plain
-from rulebook.terms import Account
+from rulebook.terms import Account, Phase
 
 PATTERN = Pattern(
     Code.WASH_TRADE,
@@ -35,6 +35,8 @@ PATTERN = Pattern(
 
 # A shorter tape says too little about chance to excuse an owner whom the records name.
 FEWEST_TO_EXCUSE = 200
+# An auction matches whatever crosses. Meeting there counts from so many auctions on, or so many times the usual size.
+FEWEST_AUCTIONS, AUCTION_SIZE_TIMES = 3, 5
 
 
 class Basis(StrEnum):
@@ -95,6 +97,8 @@ def episodes(
         is_presumed = owner.basis is Basis.NO_CLIENT
         if owner.basis is Basis.UNKNOWN or len(deals) < max(limits.count("fewest_trades"), 1 + is_presumed):
             continue
+        if _only_met_in_auctions(deals, sizes):
+            continue
         bought, sold = (max(count - len(deals), 0) for count in activity(owner, deals))
         expected = bought * sold / len(sizes)
         falling = sorted((deal.quantity for deal in deals), reverse=True)
@@ -102,6 +106,12 @@ def episodes(
         may_be_excused = is_presumed or len(sizes) >= FEWEST_TO_EXCUSE
         if not may_be_excused or likelihood <= limits.share("chance_percent"):
             yield _episode(owner, deals, sizes, volume, expected)
+
+
+def _only_met_in_auctions(deals: Sequence[Deal], sizes: Sizes) -> bool:
+    return len({deal.at for deal in deals}) < FEWEST_AUCTIONS and all(
+        deal.phase is not Phase.CONTINUOUS and deal.quantity < AUCTION_SIZE_TIMES * sizes.usual for deal in deals
+    )
 
 
 def _episode(owner: Owner, deals: Sequence[Deal], sizes: Sizes, volume: int, expected: float) -> Episode:

@@ -109,12 +109,12 @@ def test_marking_the_close(days, changed):
 @pytest.mark.parametrize("usual", [None, pumps.Usual(4, 0.01, 0.02)])
 def test_pumps(days, usual):
     limits = pumps.PATTERN.limits({"fewest_matches": Decimal(6), "force": Decimal(1), "rise_percent": Decimal(10)})
-    earlier, found = {pk: [usual] if usual else [] for pk in INSTRUMENTS}, 0
+    earlier, found = {pk: [(usual, usual)] if usual else [] for pk in INSTRUMENTS}, 0
 
     for _, tape in days:
         expected = {pk: pumps.bursts(pump_and_dump.matches(tape.of(pk)), usual, limits) for pk in INSTRUMENTS}
         expected = {pk: bursts for pk, bursts in expected.items() if bursts}
-        assert pump_and_dump.bursts(tape, pump_and_dump.extremes(tape), earlier, limits) == expected
+        assert pump_and_dump.bursts(tape, pump_and_dump.extremes(tape)[0], earlier, limits) == expected
         found += len(expected)
 
     assert found >= 10

@@ -94,12 +94,21 @@ def test_a_late_earlier_day_sets_the_norm_and_its_withdrawal_takes_that_back(sta
     tapes.load(tapes.rows(A=wild))
     [alone] = standing()
 
-    earlier = tapes.load(tapes.rows(A=days_earlier(wild)))
+    again = rush(150, 90, 15, firms=(), start=20_000)
+    earlier = tapes.load(tapes.rows(A=days_earlier([*wild, *again])))
     assert [at.date() for _, _, at, *_ in standing()] == [DAY - timedelta(days=1)]
 
     withdraw(None, earlier, NOW, reason="Wrong file")
     assert standing() == [alone]
     assert list(DaySummary.objects.values_list("trading_date", flat=True)) == [DAY]
+
+
+def test_one_pump_does_not_hide_the_next_days(staff):
+    wild = [*ordinary(firms=()), *rush(150, 90, 15, firms=())]
+
+    tapes.load(tapes.rows(A=[*days_earlier(wild), *wild]))
+
+    assert codes() == ["pump_and_dump"] * 2
 
 
 def test_an_alert_grows_with_its_episode(staff):

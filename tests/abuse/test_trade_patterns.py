@@ -10,6 +10,8 @@ from tests import helpers
 from tests.abuse import tapes
 from tests.abuse.tapes import CLOSES, after, ordinary, ring, rush, trade
 
+pytestmark = pytest.mark.django_db
+
 WASH, RING, CLOSE, PUMP = "wash_trade", "circular_trading", "marking_the_close", "pump_and_dump"
 
 
@@ -45,6 +47,8 @@ SCENARIOS = {
     "OFF_BOOK_WASH": (within_firm(origin="off_book", **ONE_CLIENT), WASH, "F10"),
     "BUSY_CLIENT_WASHES": (with_clients([*ordinary(), *within_firm(firm="F01")]), WASH, "F01"),
     "BUSY_CLIENT_MEETS_ITSELF": (with_clients([*ordinary(), *within_firm(2, 3, "F01")]), None, ""),
+    "MET_IN_AN_AUCTION": ([*ordinary(20), *within_firm(1, 5, phase="opening_auction", **ONE_CLIENT)], None, ""),
+    "LARGE_IN_AN_AUCTION": ([*ordinary(20), *within_firm(1, 90, phase="opening_auction", **ONE_CLIENT)], WASH, "F10"),
     "TWO_CLIENTS": (within_firm(buy_client="K", sell_client="L"), None, ""),
     "CLIENT_AND_OWN": (within_firm(buy_client="K"), None, ""),
     "AGENT_AND_OWN": (within_firm(buy_account="A", sell_account="P"), None, ""),
@@ -59,6 +63,14 @@ SCENARIOS = {
     "OPEN_CHAIN": ([row for row in ring(["F09", "F10", "F11"], [50] * 4) if row["buyer"] != "F09"], None, ""),
     "THERE_AND_BACK_IN_PIECES": (
         [trade(after(number), 100, 50, *(("F10", "F11") if number < 4 else ("F11", "F10"))) for number in range(8)],
+        None,
+        "",
+    ),
+    "MARKET_MAKER_AND_CUSTOMER": (
+        [
+            *(row | {("buyer", "seller")[n % 2]: "F11"} for n, row in enumerate(ordinary())),
+            *ring(["F10", "F11"], [50] * 3),
+        ],
         None,
         "",
     ),
@@ -123,14 +135,14 @@ def test_a_pump_is_timed_at_the_start_of_its_burst(raised):
     assert times == {after(7200)}
 
 
-def test_each_alert_of_a_ring_names_every_firm_and_lists_every_lap(raised, db):
+def test_each_alert_of_a_ring_names_every_firm_and_lists_every_lap(raised):
     for alert in Alert.objects.filter(code=RING, instrument__code="RING_AMONG_OTHERS"):
         assert alert.summary == "F01, F02 and F03 passed like quantities round a ring"
         assert alert.evidence["firms"] == ["F01", "F02", "F03"]
         assert [len(lap["trades"]) for lap in alert.evidence["instances"]] == [3] * 4
 
 
-def test_athenas_share_and_move_are_given_beside_their_norms(raised, db):
+def test_athenas_share_and_move_are_given_beside_their_norms(raised):
     alert = Alert.objects.get(code=CLOSE, instrument__code="ATHENA")
 
     parts = {part["title"]: (part["measured"], part["unit"]) for part in alert.evidence["parts"]}
@@ -140,7 +152,7 @@ def test_athenas_share_and_move_are_given_beside_their_norms(raised, db):
     assert alert.evidence["sentences"][0].startswith("In the last 2 s before the close, F10 bought 320 contracts net")
 
 
-def test_every_score_is_the_sum_of_its_parts(raised, db):
+def test_every_score_is_the_sum_of_its_parts(raised):
     for alert in Alert.objects.filter(code__in=list(Code)):
         assert 0 < alert.score == sum(part["points"] for part in alert.evidence["parts"]) <= 100
     assert all(row["score"] and row["subject"] for row in raised)
