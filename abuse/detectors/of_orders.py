@@ -1,5 +1,13 @@
-"""The detectors that read the order log."""
+"""The detectors that read order flow."""
 
 from abuse.day import Detector
+from abuse.detectors import cross_trade, front_running, momentum_ignition, quote_stuffing, spoofing
+from rulebook.abuse.patterns import Code
 
-ORDER_DETECTORS: list[Detector] = []
+ORDER_DETECTORS = [
+    Detector(Code.SPOOFING, ["orders"], spoofing.run),
+    Detector(Code.QUOTE_STUFFING, ["orders"], quote_stuffing.run),
+    Detector(Code.CROSS_TRADE, ["orders"], cross_trade.run),
+    Detector(Code.MOMENTUM_IGNITION, [], momentum_ignition.run),
+    Detector(Code.FRONT_RUNNING, [], front_running.run),
+]
