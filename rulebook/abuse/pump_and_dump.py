@@ -251,8 +251,8 @@ def episode(burst: Burst, deals: Sequence[Deal], limits: Limits) -> Episode:
 def _early_buyers(burst: Burst, deals: Sequence[Deal], early_price: Decimal) -> dict[str, tuple[int, int]]:
     """What each bought net until the price passed `early_price`, and what it sold net after that.
 
-    A firm stands out by a great share of all early buying, or by two of these: a leading share, far more than the usual
-    buyer's, and selling it again. Where none does, the largest buyer is named.
+    A firm that hardly sold meanwhile stands out by a great share of all early buying, or by two of these: a leading
+    share, far more than the usual buyer's, and selling it again. Where none does, the largest buyer is named.
     """
     turn = next(n for n, deal in enumerate(deals) if deal.at >= burst.starts_at and deal.price >= early_price)
     turn = max(turn, 1 + next(n for n, deal in enumerate(deals) if deal.at >= burst.starts_at))
@@ -266,7 +266,8 @@ def _early_buyers(burst: Burst, deals: Sequence[Deal], early_price: Decimal) -> 
         has_dumped = -2 * late[firm] >= early[firm]
         is_large, share = early[firm] >= 3 * usual, early[firm] / total
         is_leading = share >= 0.18 and 2 * early[firm] >= early[buyers[0]]
-        return share >= 0.3 or is_large + has_dumped + is_leading >= 2
+        is_one_sided = 4 * sum(deal.quantity for deal in deals[:turn] if deal.seller.firm == firm) <= early[firm]
+        return is_one_sided and (share >= 0.3 or is_large + has_dumped + is_leading >= 2)
 
     named = [firm for firm in buyers if stands_out(firm)][:_MOST_NAMED] or buyers[:1]
     return {firm: (early[firm], -late[firm]) for firm in named}
