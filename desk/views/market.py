@@ -90,7 +90,7 @@ class InstrumentPage(AboutInstrument):
         days = instrument.screening_days.values_list("trading_date", flat=True)
         alerts = alerts_for_display().filter(instrument=instrument, trading_date=day)
         return super().get_context_data(
-            instrument=instrument,
+            instrument=instrument.on(day),
             period=period,
             counts=instrument.screening_days.filter(trading_date=day).first(),
             earlier=days.filter(trading_date__lt=day).order_by("-trading_date").first(),
