@@ -31,7 +31,7 @@ class Flow:
     """For a day that has orders. Take it from `Day.shared`."""
 
     def __init__(self, day: Day) -> None:
-        self.day, self.log = day, ProductLog(day.product.pk, day.date)
+        self.day, self.log = day, ProductLog(day.product.pk, day.date, day.together.order_logs)
         day.is_behind |= self.log.unseen_from < END
         self._sums = {row["instrument_id"]: row for row in self.log.last_output(conduct.SUMS).to_pylist()}
         today = {
@@ -61,7 +61,7 @@ class Flow:
 
     @cached_property
     def source(self) -> Source:
-        return Source.of(self.day, "order fills", Fills.of_log(self._named(self._fills)))
+        return Source.of(self.day, "order fills", Fills.of_log(self._named(self.fills)))
 
     @cached_property
     def withdrawn(self) -> Table:
@@ -124,11 +124,12 @@ class Flow:
         ]
 
     @cached_property
-    def _fills(self) -> Table:
+    def fills(self) -> Table:
+        """As the pass keeps them, those of anonymous instruments too."""
         return self.log.output(conduct.FILLS)
 
     def _names_traders(self, instrument_id: int) -> bool:
-        own = tables.among(self._fills, "instrument_id", [instrument_id])
+        own = tables.among(self.fills, "instrument_id", [instrument_id])
         return "trader" in own.column_names and own["trader"].null_count < len(own)
 
     def _named(self, rows: Table) -> Table:

@@ -2,7 +2,7 @@
 
     python -m benchmarks.planted databento-es-mbo.csv.gz [FIRST_SEED] [MARKETS]
 
-Each seed deals the file's orders out anew, as one product, and plants one scheme of each pattern and every look-alike.
+Each seed deals the file's orders out anew, as one product, and plants schemes of each pattern and every look-alike.
 All goes through `tapewatch load` and `export alerts`. The labels are model-labelled.
 """
 
@@ -15,12 +15,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from random import Random
 
-from benchmarks import bench, dealt, planted_orders, stage
+from benchmarks import bench, dealt, planted_orders, planted_trades, stage
 from benchmarks.planted_orders import Plant
 from benchmarks.stage import Stage
+from rulebook.abuse.patterns import Code
 
-SCHEMES = planted_orders.SCHEMES
-LOOK_ALIKES = planted_orders.LOOK_ALIKES
+SCHEMES = planted_orders.SCHEMES | planted_trades.SCHEMES
+LOOK_ALIKES = [*planted_orders.LOOK_ALIKES, *planted_trades.LOOK_ALIKES]
 # The seeds below this were used for tuning.
 FIRST_SEED, MARKETS = 100, 20
 _NOTHING = "nothing planted"
@@ -44,12 +45,16 @@ def planted(path: Path, seed: int) -> Market:
         unused[:] = [firm for firm in unused if firm not in used]
         return used
 
-    for code, forms in SCHEMES.items():
-        for form in rng.sample(forms, 3 if code == "spoofing" else 1):
-            market.schemes.append((code, form.__name__, plant(form)))
-    for look_alike in rng.sample(LOOK_ALIKES, len(LOOK_ALIKES)):
-        if len(unused) >= 5:
-            market.innocent |= dict.fromkeys(plant(look_alike), look_alike.__name__)
+    # A day has one close, so its scheme and its look-alike take turns. Either goes last, as it reads the volume.
+    is_marked = seed % 2 == 0
+    for look_alike in LOOK_ALIKES:
+        market.innocent |= dict.fromkeys(plant(look_alike), look_alike.__name__)
+    for code, forms in sorted(SCHEMES.items(), key=lambda each: each[0] == Code.MARKING_THE_CLOSE):
+        if code != Code.MARKING_THE_CLOSE or is_marked:
+            for form in rng.sample(forms, 3 if code == Code.SPOOFING else 1):
+                market.schemes.append((code, form.__name__, plant(form)))
+    if not is_marked:
+        market.innocent |= dict.fromkeys(plant(planted_trades.LAWFUL_CLOSE), planted_trades.LAWFUL_CLOSE.__name__)
     market.innocent |= dict.fromkeys(unused, _NOTHING)
     return market
 
@@ -77,7 +82,7 @@ def report(markets: Iterable[Market], alerts: Iterable[Mapping[str, str]]) -> No
     """A scheme is found if an alert of its own pattern names one of its firms."""
     named = defaultdict(set)
     for alert in alerts:
-        if alert["code"] in {*SCHEMES, "pump_and_dump"}:
+        if alert["code"] in set(Code):
             named[alert["instrument"], alert["participant"]].add(alert["code"])
     tried: Counter[str] = Counter()
     hits: Counter[str] = Counter()
