@@ -1,5 +1,6 @@
 """A product's order flow of one day, from what the pass has set aside. See `market.flow.conduct`."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from functools import cached_property
 
@@ -13,7 +14,7 @@ from abuse.trading import Source, StoredTrading, pooled
 from market.flow import conduct, tables
 from market.flow.log import ProductLog
 from market.flow.reading import ShardDay
-from market.flow.tables import NONE, Numbers, Table, code
+from market.flow.tables import NONE, Table, code
 from rulebook.abuse.flow import Pull
 from rulebook.book import STOP_TYPES, Order
 from rulebook.orders import OrderType
@@ -25,6 +26,17 @@ _WHOLE_MARKET = 2000
 
 def tape_source(day: Day) -> Source:
     return Source.of(day, "trade fills", Fills.of_tape(day.tape))
+
+
+def pulls_of(withdrawn: Table, firms: Mapping[int, str]) -> list[Pull]:
+    return [
+        Pull(
+            *(tables.instant(row["time"]), firms[row["participant_id"]], row["order_id"], SIDES[row["side_code"]]),
+            *(row["size"], None if row["limit"] == NONE else tables.price(row["limit"])),
+            *(tables.instant(row["first_at"]), tables.instant(row["placed_at"]), row["depth"], row.get("trader")),
+        )
+        for row in withdrawn.to_pylist()
+    ]
 
 
 class Flow:
@@ -91,17 +103,6 @@ class Flow:
         """The log's own fills or, where it leaves them to the tape, the tape's."""
         is_left = instrument_id not in self.source.sums and "trades" in self.day.feeds
         return self.day.shared(tape_source) if is_left else self.source  # type: ignore[no-any-return]
-
-    def pulls(self, rows: Numbers) -> list[Pull]:
-        """These rows of `withdrawn`."""
-        return [
-            Pull(
-                *(tables.instant(row["time"]), self.day.firms[row["participant_id"]], row["order_id"]),
-                *(SIDES[row["side_code"]], row["size"], None if row["limit"] == NONE else tables.price(row["limit"])),
-                *(tables.instant(row["first_at"]), tables.instant(row["placed_at"]), row["depth"], row.get("trader")),
-            )
-            for row in self.withdrawn.take(rows).to_pylist()
-        ]
 
     def book_before(self, instrument_id: int, firm_id: int, at: datetime, *, others: bool = True) -> list[Order]:
         """The open orders but for stops, summed by their terms: the firm's, and all others' under no name."""

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from abuse.day import Day, Episodes
-from abuse.flow import Flow
+from abuse.flow import Flow, pulls_of
 from abuse.tape import Tape, Trait
 from compliance.day import state_changes
 from compliance.models import PhaseChange
@@ -40,7 +40,8 @@ def run(day: Day, limits: Limits) -> Episodes:
         whose = timed.key(pk, firms[late], sides[late])
         for rows in (late[whose == each] for each in np.unique(whose)):
             book, usual = partial(flow.book_before, pk, int(firms[rows[0]])), flow.trading(pk, flow.source_of(pk)).usual
-            if found := indicative_price.episode(flow.pulls(rows), call.ends_at, book, reference, usual, limits):
+            pulls = pulls_of(flow.withdrawn.take(rows), day.firms)
+            if found := indicative_price.episode(pulls, call.ends_at, book, reference, usual, limits):
                 yield pk, found
 
 

@@ -1,5 +1,7 @@
 """Candidates for quote stuffing: the firms with enough messages in seconds far above their instrument's norm."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from abuse.day import Day, Episodes
@@ -18,7 +20,7 @@ def run(day: Day, limits: Limits) -> Episodes:
     for pk in np.unique(instruments).tolist():
         busy = flow.busy_seconds.filter(instruments == pk)
         if firms := candidates(busy, flow.usual_messages(pk), limits):
-            seconds, trading = records(day, busy), flow.trading(pk, flow.source_of(pk))
+            seconds, trading = records(busy, day.firms), flow.trading(pk, flow.source_of(pk))
             for firm in firms:
                 if found := quote_stuffing.episode(day.firms[firm], seconds, flow.period(pk), trading, limits):
                     yield pk, found
@@ -32,10 +34,10 @@ def candidates(busy: Table, usual: float, limits: Limits) -> list[int]:
     return [pk for pk in leading if messages[is_high & (firm == pk)].sum() >= limits.count("fewest_messages")]
 
 
-def records(day: Day, busy: Table) -> list[Second]:
+def records(busy: Table, firms: Mapping[int, str]) -> list[Second]:
     seconds = (
         Second(
-            *(tables.instant(row["time"] - row["time"] % conduct.SECOND), day.firms[row["participant_id"]]),
+            *(tables.instant(row["time"] - row["time"] % conduct.SECOND), firms[row["participant_id"]]),
             *(tables.instant(row["time"]), tables.instant(row["last_at"]), row["order_id"]),
             *(row["messages"], row["entries"], row["fleeting"], row["all_messages"]),
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from abuse.day import Day, Episodes
 from abuse.fills import Fills, micros
-from abuse.flow import Flow
+from abuse.flow import Flow, pulls_of
 from market.flow import tables, timed
 from market.flow.tables import NONE, Numbers, Table
 from market.flow.timed import Timed
@@ -26,7 +26,7 @@ def run(day: Day, limits: Limits) -> Episodes:
         trading, own, pulls = flow.trading(pk, source), source.fills.of(pk), np.flatnonzero(instruments == pk)
         rows = own.start + candidates(source.fills[own], flow.withdrawn.take(pulls), trading.usual, limits)
         for _, firm, fills in source.by_firm(rows):
-            withdrawn = flow.pulls(pulls[firms[pulls] == firm])
+            withdrawn = pulls_of(flow.withdrawn.take(pulls[firms[pulls] == firm]), day.firms)
             orders_at = partial(flow.book_before, pk, firm, others=False)
             if found := spoofing.episode(source.records(fills), withdrawn, trading, orders_at, limits):
                 yield pk, found
