@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from abuse.tape import SOME_CLIENT, Tape, Trait
-from market.flow import conduct, tables, timed
+from market.flow import day_sums, tables, timed
 from market.flow.tables import Mask, Numbers, Table, code
 from market.flow.timed import Timed
 from rulebook.abuse import flow
@@ -123,8 +123,8 @@ class Fills:
         pauses = np.diff(self.time[instants], prepend=0) * goes_on
         # Fills of one instant have no order, so the highest price stands for them.
         steps = np.abs(np.diff(np.maximum.reduceat(self.price, instants), prepend=0)) * goes_on
-        of_fills = (np.ones(len(self), np.int64), conduct.logarithms(self.quantity))
-        of_instants = (goes_on * 1, pauses, (steps > 0) * 1, conduct.logarithms(steps))
+        of_fills = (np.ones(len(self), np.int64), day_sums.logarithms(self.quantity))
+        of_instants = (goes_on * 1, pauses, (steps > 0) * 1, day_sums.logarithms(steps))
         columns: Sequence[Numbers] = [
             *(np.add.reduceat(each, np.flatnonzero(begins)) for each in of_fills),
             *(np.add.reduceat(each, np.flatnonzero(~goes_on)) for each in of_instants),

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from abuse.day import Day
 from abuse.fills import SIDES, Fills
 from abuse.trading import Source, StoredTrading, pooled
-from market.flow import conduct, tables
+from market.flow import conduct, day_sums, tables
 from market.flow.log import ProductLog
 from market.flow.reading import ShardDay
 from market.flow.tables import NONE, Table, code
@@ -85,7 +85,7 @@ class Flow:
 
     def usual_order(self, instrument_id: int) -> float:
         entries, log_sizes, *_ = self._norms[instrument_id]
-        return float(conduct.geometric_mean(log_sizes, entries))
+        return float(day_sums.geometric_mean(log_sizes, entries))
 
     def usual_messages(self, instrument_id: int) -> float:
         *_, messages, span = self._norms[instrument_id]

@@ -9,7 +9,7 @@ import numpy as np
 
 from abuse.day import Day
 from abuse.fills import SIDES, Fills
-from market.flow import conduct, tables, timed
+from market.flow import conduct, day_sums, tables, timed
 from market.flow.tables import Numbers, code
 from rulebook.abuse.accident import Activity
 from rulebook.abuse.episodes import OrderRef
@@ -50,14 +50,14 @@ class Source:
         fills, log_sizes, pauses, paused, steps, log_steps = self.sums.get(instrument_id, [0] * 6)
         return Usual(
             self.day.tick,
-            trade=float(conduct.geometric_mean(log_sizes, fills)),
+            trade=float(day_sums.geometric_mean(log_sizes, fills)),
             pause=paused / pauses / conduct.SECOND if pauses >= ENOUGH else None,
-            step=float(tables.price(np.rint(conduct.geometric_mean(log_steps, steps)))) if steps >= ENOUGH else None,
+            step=float(tables.price(np.rint(day_sums.geometric_mean(log_steps, steps)))) if steps >= ENOUGH else None,
         )
 
     def usual_trades(self, instruments: Numbers) -> Numbers:
         sums = np.array([(pk, *own[:2]) for pk, own in self.sums.items()])
-        return conduct.geometric_mean(sums[:, 2], sums[:, 1])[np.searchsorted(sums[:, 0], instruments)]
+        return day_sums.geometric_mean(sums[:, 2], sums[:, 1])[np.searchsorted(sums[:, 0], instruments)]
 
     def trading(self, instrument_id: int, **norms: float) -> "StoredTrading":
         """`norms` are those that the order log adds."""

@@ -6,15 +6,15 @@ Each stretch hands its sums and its last few seconds on to the next, so nothing 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import timedelta
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from market.flow import tables, timed
+from market.flow.day_sums import DaySums
 from market.flow.following import Followed
-from market.flow.tables import NONE, Numbers, Table, code
+from market.flow.tables import NONE, Mask, Numbers, Table, code
 from market.flow.timed import Timed
 from rulebook.abuse import flow
 from rulebook.orders import Action
@@ -27,29 +27,15 @@ SECOND = 10**6
 _WHOSE = ["time", "product_id", "instrument_id", "participant_id", "order_id"]
 _OF_PULL = [*_WHOSE, "side_code", "size", "limit", "first_at", "placed_at", "depth", "trader"]
 _WITHDRAWAL, _FLEETING = (span // timedelta.resolution for span in (flow.WITHDRAWAL_TIME, flow.FLEETING))
-# Logarithms are whole numbers of such parts, so that their sums are the same in any order.
-_LOG_PARTS = 2**12
 _BUCKETS = 2**17
-# How each of an instrument's sums takes in further events, and its value before any.
-_SUMS = dict.fromkeys(["entries", "log_sizes", "messages"], (np.add, 0))
-_SUMS |= dict.fromkeys(["first_at", "lowest_firm"], (np.minimum, -(NONE + 1)))
-_SUMS |= dict.fromkeys(["last_at", "highest_firm", "product_id"], (np.maximum, 0))
-
-
-def logarithms(values: Numbers) -> Numbers:
-    return np.rint(np.log2(np.maximum(values, 1)) * _LOG_PARTS).astype(np.int64)  # type: ignore[no-any-return]
-
-
-def geometric_mean(log_sum: Numbers | int, count: Numbers | int) -> Numbers:
-    return np.exp2(log_sum / np.maximum(count, 1) / _LOG_PARTS)
 
 
 def outputs(followed: Followed, earlier: Callable[[str], Table]) -> Iterator[tuple[str, Table]]:
     """`earlier` gives what the day's previous stretch yielded. `SUMS` are by instrument, and of the day so far."""
     sums, recent = earlier(SUMS), earlier(_HELD)
     if len(followed.rows) > followed.carried:
-        news = _News(followed, sums)
-        sums, recent = news.sums(), tables.joined([recent, news.events()])
+        news = _News(followed, DaySums(followed, sums))
+        sums, recent = news.sums.table(), tables.joined([recent, news.messages()])
         yield FILLS, news.fills()
     yield SUMS, sums
     if len(recent):
@@ -57,8 +43,7 @@ def outputs(followed: Followed, earlier: Callable[[str], Table]) -> Iterator[tup
         yield BUSY_SECONDS, _busy_seconds(recent, starts_at // SECOND, ends_at // SECOND)
         yield WITHDRAWN, _withdrawn(recent, starts_at - _WITHDRAWAL, ends_at - _WITHDRAWAL)
         if followed.period.ends_at < END:
-            last = recent[int(np.searchsorted(tables.numbers(recent, "time"), ends_at - 2 * _WITHDRAWAL)) :]
-            yield _HELD, last.filter(last["is_message"])
+            yield _HELD, recent[int(np.searchsorted(tables.numbers(recent, "time"), ends_at - 2 * _WITHDRAWAL)) :]
 
 
 @dataclass
@@ -66,45 +51,36 @@ class _News:
     """A stretch's own events."""
 
     followed: Followed
-    earlier_sums: Table
+    sums: DaySums
 
-    def sums(self) -> Table:
-        followed, (instruments, place) = self.followed, self._instruments
-        entries, messages = self._own(followed.is_any("action", Action.ADD)), self._own(followed.is_message)
-        added = {"entries": (entries, 1), "log_sizes": (entries, self._log_sizes[entries]), "messages": (messages, 1)}
-        added |= dict.fromkeys(["first_at", "last_at"], (messages, followed["time"][messages]))
-        added |= dict.fromkeys(["lowest_firm", "highest_firm"], (entries, followed["participant_id"][entries]))
-        added |= {"product_id": (slice(None), followed["product_id"])}
-        found = {"instrument_id": instruments}
-        for name, (rows, values) in added.items():
-            found[name] = self._earlier(name)
-            _SUMS[name][0].at(found[name], place[rows], values)
-        return pa.table(found)
-
-    def events(self) -> Table:
-        """Each with what it took out of the book, and the size from which a withdrawal is large just then."""
-        followed = self.followed
-        is_message, is_deletion = followed.is_message, followed.is_any("action", Action.DELETE)
-        columns = {"is_message": is_message, "is_entry": followed.is_any("action", Action.ADD), "fleeting": is_deletion}
-        if followed.in_book.any():
-            before, stood = followed.orders.previous, followed.was_in_book
-            first_at, side = followed.first_at[before], followed.side[before]
-            shown = np.where(followed.is_visible, followed.left, 0)
-            size = np.maximum(followed.left[before] - followed.left, 0)
-            depth = self._depth_before(shown, side)
-            usual = geometric_mean(*map(self._so_far, ("log_sizes", "entries"), (self._log_sizes, columns["is_entry"])))
-            of_side = np.maximum(flow.WITHDRAWAL_LEAST_TIMES * usual, flow.WITHDRAWAL_SHARE * depth)
-            columns |= {
-                "fleeting": is_deletion & (~stood | (followed["time"] - first_at <= _FLEETING)),
-                "size": size * (is_message & stood & ~columns["is_entry"]),
-                "large": np.ceil(np.minimum(flow.WITHDRAWAL_TIMES * usual, of_side)).astype(np.int64),
-                "limit": np.where(shown[before] > 0, followed.limit[before], NONE),
-                "placed_at": followed["time"][followed.place[before]],
-                **{"side_code": side, "first_at": first_at, "depth": depth},
-            }
-            if followed.has("trader"):
-                columns["trader"] = self._term("trader", np.arange(len(before)))
-        return tables.with_columns(followed.rows.select(_WHOSE), **columns)[followed.carried :]
+    def messages(self) -> Table:
+        """Those that may matter, with what each took out of the book. Most are ruled out without a sort."""
+        followed, period = self.followed, self.followed.period
+        rows = self._own(followed.is_message)
+        time, instrument = followed["time"][rows], followed["instrument_id"][rows]
+        market, firm = _scattered(instrument), _scattered(instrument << 20 | followed["participant_id"][rows])
+        # Near its ends, a stretch alone cannot tell.
+        matters = time < tables.micros(period.starts_at) + _WITHDRAWAL
+        matters |= time >= tables.micros(period.ends_at) - 2 * _WITHDRAWAL
+        second = time // SECOND
+        matters |= _may_be_busy(_bucket(firm, second), _bucket(market, second))
+        if not followed.in_book.any():
+            return self._described(rows[matters])
+        size, large, depth = self._taken_out(rows)
+        matters |= _may_be_withdrawn(_bucket(firm, time // _WITHDRAWAL), size, large)
+        rows = rows[matters]
+        before, found = followed.orders.previous[rows], self._described(rows)
+        is_fleeting = ~followed.was_in_book[rows] | (followed["time"][rows] - followed.first_at[before] <= _FLEETING)
+        return tables.with_columns(
+            found,
+            fleeting=found["fleeting"].to_numpy() & is_fleeting,
+            **{"size": size[matters], "large": large[matters], "depth": depth[matters]},
+            side_code=followed.side[before],
+            limit=np.where(followed.is_visible[before], followed.limit[before], NONE),
+            first_at=followed.first_at[before],
+            placed_at=followed["time"][followed.place[before]],
+            **{name: self._term(name, rows) for name in ["trader"] if followed.has(name)},
+        )
 
     def fills(self) -> Table:
         """Those whose side and price the log gives, with the fill or with its order."""
@@ -135,49 +111,53 @@ class _News:
         stating = pa.array(followed.stating(name)[followed.orders.previous[rows]], mask=~followed.was_in_book[rows])
         return pc.coalesce(followed.rows[name].take(stating), followed.rows[name].take(rows))
 
-    @cached_property
-    def _log_sizes(self) -> Numbers:
-        entries = self._own(self.followed.is_any("action", Action.ADD))
-        found = np.zeros(len(self.followed.rows), np.int64)
-        found[entries] = logarithms(self.followed["quantity"][entries])
-        return found
+    def _described(self, rows: Numbers) -> Table:
+        action = self.followed["action"][rows]
+        return tables.with_columns(
+            self.followed.rows.select(_WHOSE).take(rows),
+            is_entry=action == code(Action.ADD),
+            fleeting=action == code(Action.DELETE),
+        )
 
-    @cached_property
-    def _instruments(self) -> tuple[Numbers, Numbers]:
-        """Those of the earlier sums and then the new ones, and each row's place among them."""
-        known = tables.numbers(self.earlier_sums, "instrument_id")
-        encoded = pa.array(np.concatenate([known, self.followed["instrument_id"]])).dictionary_encode()
-        return encoded.dictionary.to_numpy(), encoded.indices.to_numpy()[len(known) :].astype(np.int64)
+    def _taken_out(self, rows: Numbers) -> tuple[Numbers, Numbers, Numbers]:
+        """What each message pulled, the size from which a withdrawal is large just then, and its side's depth."""
+        followed, before = self.followed, self.followed.orders.previous
+        pulls = followed.was_in_book[rows] & (followed["action"][rows] != code(Action.ADD))
+        size = np.maximum(followed.left[before[rows]] - followed.left[rows], 0) * pulls
+        shown = followed.left * followed.is_visible
+        is_bid = followed.side == code(Side.BUY)
+        both, bids = (
+            self.sums.running(change := each - followed.orders.before(each, 0), rows) - change[rows]
+            for each in (shown, shown * is_bid)
+        )
+        depth, usual = np.where(is_bid[before[rows]], bids, both - bids), self.sums.usual_orders(rows)
+        of_side = np.maximum(flow.WITHDRAWAL_LEAST_TIMES * usual, flow.WITHDRAWAL_SHARE * depth)
+        return size, np.minimum(flow.WITHDRAWAL_TIMES * usual, of_side), depth
 
-    def _earlier(self, name: str) -> Numbers:
-        found = np.full(len(self._instruments[0]), _SUMS[name][1], np.int64)
-        found[: len(self.earlier_sums)] = tables.numbers(self.earlier_sums, name)
-        return found
 
-    def _so_far(self, name: str, values: Numbers) -> Numbers:
-        """For each row, its instrument's sum of the day."""
-        own = np.where(np.arange(len(values)) >= self.followed.carried, values, 0)
-        return self._running(own) + self._earlier(name)[self._instruments[1]]  # type: ignore[no-any-return]
+def _scattered(keys: Numbers) -> Numbers:
+    return keys * 0x2545F4914F6CDD1D >> 40
 
-    def _depth_before(self, shown: Numbers, side_before: Numbers) -> Numbers:
-        """All that was shown on the side of each row's order."""
-        followed = self.followed
-        was_shown, was_buy = followed.orders.before(shown, 0), side_before == code(Side.BUY)
-        both = shown - was_shown
-        bids = shown * (followed.side == code(Side.BUY)) - was_shown * was_buy
-        bids = self._running(bids) - bids
-        return np.where(was_buy, bids, self._running(both) - both - bids)
 
-    def _running(self, values: Numbers) -> Numbers:
-        """For each row, the sum over its instrument's rows up to and including it."""
-        place, totals = self._instruments[1], self.followed.books.running_total(values)
-        starts = np.zeros(len(self._instruments[0]), np.int64)
-        starts[place[self._firsts]] = totals[self._firsts] - values[self._firsts]
-        return totals - starts[place]  # type: ignore[no-any-return]
+def _bucket(scattered: Numbers, period: Numbers) -> Numbers:
+    """A hash under which one period follows the other. Whatever shares a bucket only adds to its count."""
+    return (scattered + period) & (_BUCKETS - 1)  # type: ignore[no-any-return]
 
-    @cached_property
-    def _firsts(self) -> Numbers:
-        return np.flatnonzero(self.followed.books.previous < 0)
+
+def _may_be_busy(of_firm: Numbers, of_instrument: Numbers) -> Mask:
+    """All messages of the seconds in which some firm may be busy."""
+    is_wanted = np.zeros(_BUCKETS, np.bool_)
+    is_wanted[of_instrument[np.bincount(of_firm)[of_firm] >= flow.BUSY_SECOND]] = True
+    return is_wanted[of_instrument]  # type: ignore[no-any-return]
+
+
+def _may_be_withdrawn(bucket: Numbers, size: Numbers, large: Numbers) -> Mask:
+    """A withdrawal lies within the period of its first pull and the next."""
+    pulled, following = np.bincount(bucket, size, _BUCKETS), (bucket + 1) & (_BUCKETS - 1)
+    may_begin = (size > 0) & (pulled[bucket] + pulled[following] >= large)
+    is_wanted = np.zeros(_BUCKETS, np.bool_)
+    is_wanted[bucket[may_begin]] = is_wanted[following[may_begin]] = True
+    return is_wanted[bucket] & (size > 0)  # type: ignore[no-any-return]
 
 
 def _withdrawn(recent: Table, since: int, until: int) -> Table:
@@ -185,11 +165,11 @@ def _withdrawn(recent: Table, since: int, until: int) -> Table:
     rows = np.flatnonzero(tables.numbers(recent, "size") > 0)
     if not len(rows):
         return tables.NO_EVENTS
-    time, size, first_at, large, *whose = (
+    time, size, first_at, *whose = (
         tables.numbers(recent, name)[rows]
-        for name in ("time", "size", "first_at", "large", "instrument_id", "participant_id", "side_code")
+        for name in ("time", "size", "first_at", "instrument_id", "participant_id", "side_code")
     )
-    keys = timed.key(*whose)
+    keys, large = timed.key(*whose), recent["large"].take(rows).to_numpy()
     pulls = Timed(keys, time)
     stood = pulls.spans(keys, np.maximum(first_at, time - _WITHDRAWAL), time)
     is_part = pulls.total(pulls.covering(size, stood) >= large, stood) > 0
@@ -202,20 +182,17 @@ def _busy_seconds(recent: Table, since: int, until: int) -> Table:
     """By firm and instrument, for these seconds of the clock."""
     time, instrument, firm = (tables.numbers(recent, name) for name in ("time", "instrument_id", "participant_id"))
     second = time // SECOND
-    is_counted = recent["is_message"].to_numpy() & (second >= since) & (second < until)
-    # Counting by a hash rules nearly all out without a sort.
-    bucket = (second * 40_503 + instrument * 8_191 + firm) & (_BUCKETS - 1)
-    may_be_busy = is_counted & (np.bincount(bucket[is_counted], minlength=_BUCKETS)[bucket] >= flow.BUSY_SECOND)
-    if not len(rows := np.flatnonzero(may_be_busy)):
+    if not len(rows := np.flatnonzero((second >= since) & (second < until))):
         return tables.NO_EVENTS
     cells = pa.table({"second": second[rows], "instrument": instrument[rows], "firm": firm[rows]})
     _, first, cell, messages = np.unique(
         tables.identities(cells, cells.column_names), return_index=True, return_inverse=True, return_counts=True
     )
+    if messages.max() < flow.BUSY_SECOND:
+        return tables.NO_EVENTS
     last = np.zeros(len(first), np.int64)
     np.maximum.at(last, cell, rows)
-    first, counted = rows[first], np.flatnonzero(is_counted)
-    everybody = Timed(instrument[counted], time[counted])
+    first, everybody = rows[first], Timed(instrument[rows], time[rows])
     starts, ends = everybody.spans(instrument[first], second[first] * SECOND, (second[first] + 1) * SECOND - 1)
     found = tables.with_columns(
         recent.select(_WHOSE).take(first),

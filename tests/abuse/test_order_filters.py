@@ -85,7 +85,7 @@ def withdrawn(pulls):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_pass_keeps_what_a_plain_walk_finds_wherever_stretches_are_cut(seed, monkeypatch):
-    pauses = (0, 0, 1, 2, 20, 50, 100) * 3 + (1500, 4000)
+    pauses = (0, 0, 1, 2, 20, 50, 100) * 3 + (1500, 8000)
     logs = [random_events(f"{seed} {number}", at("10:00"), 300, pauses=pauses) for number in range(2)]
     kept = passed(as_table(*logs), random.Random(seed).choice([25, 90, 1000]), monkeypatch)
     own = {name: tables.among(table, "instrument_id", [1]) for name, table in kept.items()}
