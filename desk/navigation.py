@@ -21,6 +21,7 @@ _STAFF = {
         "Approvals": "approvals",
     },
     "Market": {
+        "Overview": "market",
         "Instruments": "instruments",
         "Trades": "trades",
         "Participants": "participants",

@@ -39,7 +39,7 @@ class Cases(ListPage):
             self.table_class, self.filterset_class = own_cases.OwnCaseTable, filters.OwnCaseFilters
             return own_cases.of(self.actor)
         self.table_class, self.filterset_class = tables.CaseTable, filters.CaseFilters
-        return selectors.cases_for_display().visible_to(self.actor)
+        return selectors.in_order_of_urgency(selectors.cases_for_display().visible_to(self.actor))
 
 
 class CasePage(AboutCase, Page):
