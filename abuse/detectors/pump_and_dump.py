@@ -42,9 +42,9 @@ def bursts(
     for pk, most in today.items():
         if most.matches < limits.count("fewest_matches") or most.range < limits.share("rise_percent"):
             continue
-        usual = pump_and_dump.usual_of(earlier[pk]) if earlier.get(pk) else None
-        if usual is None or most.matches >= limits.number("rush_times") * usual.matches:
-            found[pk] = pump_and_dump.bursts(matches(tape.of(pk)), usual, limits)
+        days = earlier[pk]
+        if not days or most.matches >= limits.number("rush_times") * pump_and_dump.usual_of(days).matches:
+            found[pk] = pump_and_dump.bursts(matches(tape.of(pk)), days, limits)
     return {pk: own for pk, own in found.items() if own}
 
 

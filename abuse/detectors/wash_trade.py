@@ -1,11 +1,12 @@
 """Finding the trades that may have one owner on both sides."""
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
 from abuse.day import Day, Episodes
+from abuse.detectors.authors import Authors
 from abuse.detectors.parties import note_missing_parties
 from abuse.tape import SOME_CLIENT, Tape, Trait
 from rulebook.abuse import wash_trade
@@ -14,29 +15,30 @@ from rulebook.abuse.patterns import Limits
 from rulebook.abuse.trades import Deal
 from rulebook.abuse.wash_trade import Basis, Owner
 
+_OWNERS = "clients, accounts or traders"
+
 
 def run(day: Day, limits: Limits) -> Episodes:
-    tape = day.tape
+    tape, authors = day.tape, Authors(day)
     note_missing_parties(day)
-    within_a_firm = candidates(tape)
-    names_clients = bool(tape.has(Trait.NAMES_CLIENT).any())
-    if not names_clients and not tape.has(Trait.NAMES_ACCOUNT).any():
-        if len(within_a_firm) or not day.lacking:
-            day.lacks("clients, accounts or traders")
-        return
+    names_clients = bool(tape.has(Trait.NAMES_CLIENT).any()) or authors.names("client")
+    names_owners = names_clients or tape.has(Trait.NAMES_ACCOUNT).any() or authors.names("trader")
+    within_a_firm = candidates(tape) if names_owners or authors.may_tell else tape[:0]
     deals, unknown = day.deals(within_a_firm.number), 0
-    for instrument_id, own in within_a_firm.by_instrument():
-        found = [deals[number] for number in own.number.tolist()]
-        owners = wash_trade.by_owner(
-            sorted(found, key=lambda deal: (deal.at, deal.name)), tape_names_clients=names_clients
-        )
+    place = {number: position for position, number in enumerate(deals)}
+    for pk, own in within_a_firm.by_instrument():
+        own = own[np.argsort([place[number] for number in own.number.tolist()])]
+        found = authors.completed(pk, [deals[number] for number in own.number.tolist()])
+        owners = wash_trade.by_owner(found, tape_names_clients=names_clients)
         unknown += sum(len(each) for owner, each in owners.items() if owner.basis is Basis.UNKNOWN)
-        whole, rows = tape.of(instrument_id), {deal.name: row for row, deal in enumerate(found)}
-        sizes, activity = Sizes(np.sort(whole.quantity)), partial(_activity, whole, own, rows)
-        for episode in wash_trade.episodes(owners, sizes, int(whole.quantity.sum()), activity, limits):
-            yield instrument_id, episode
-    if unknown:
-        day.lacks(f"clients, accounts or traders for {unknown:,} of the trades within one firm")
+        whole = tape.of(pk)
+        activity = _Activity(whole, own, {deal.name: row for row, deal in enumerate(found)}, authors)
+        sizes, volume = Sizes(np.sort(whole.quantity)), int(whole.quantity.sum())
+        yield from ((pk, episode) for episode in wash_trade.episodes(owners, sizes, volume, activity, limits))
+    if not names_owners and unknown == len(within_a_firm) and tape.buyer.any():
+        day.lacks(_OWNERS)
+    elif unknown:
+        day.lacks(f"{_OWNERS} for {unknown:,} of the trades within one firm")
 
 
 def candidates(tape: Tape) -> Tape:
@@ -45,8 +47,21 @@ def candidates(tape: Tape) -> Tape:
     return tape[(tape.buyer == tape.seller) & (tape.buyer != 0) & ~two_clients]
 
 
-def _activity(whole: Tape, own: Tape, rows: dict[str, int], owner: Owner, deals: Sequence[Deal]) -> tuple[int, int]:
-    sample = rows[deals[0].name]
-    bought = (whole.buyer == own.buyer[sample]) & (whole.buy_owner == own.buy_owner[sample])
-    sold = (whole.seller == own.seller[sample]) & (whole.sell_owner == own.sell_owner[sample])
-    return int(bought.sum()), int(sold.sum())
+@dataclass(frozen=True)
+class _Activity:
+    """A `wash_trade.Activity` in one instrument. `rows` has each candidate's place, by its name."""
+
+    whole: Tape
+    candidates: Tape
+    rows: dict[str, int]
+    authors: Authors
+
+    def __call__(self, owner: Owner, deals: Sequence[Deal]) -> tuple[int, int]:
+        sample = self.candidates[self.rows[deals[0].name]]
+        if owner.name and (owner.basis is Basis.TRADER or sample.buy_owner <= SOME_CLIENT):
+            in_log = self.authors.activity(int(sample.instrument), int(sample.buyer), owner.basis.value, owner.name)
+            if in_log:
+                return in_log
+        bought = (self.whole.buyer == sample.buyer) & (self.whole.buy_owner == sample.buy_owner)
+        sold = (self.whole.seller == sample.seller) & (self.whole.sell_owner == sample.sell_owner)
+        return int(bought.sum()), int(sold.sum())

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from math import sqrt
 
+from rulebook.abuse import indicative_price
 from rulebook.abuse.episodes import Episode, Instance, Part, figure, strength
 from rulebook.abuse.patterns import Code, Limits, Pattern, Unit, threshold
 from rulebook.abuse.trades import Deal
@@ -45,6 +46,7 @@ PATTERN = Pattern(
             "settlement_seconds", "Settlement before the close", Unit.SECONDS, "0", ("0", "86400"),
             "The daily settlement price is fixed so long before the close. That moment is watched as well.",
         ),
+        *indicative_price.THRESHOLDS,
     ],
 )  # fmt: skip
 

@@ -42,7 +42,7 @@ PATTERN = Pattern(
         threshold(
             "force", "Force", Unit.TIMES, "1200", ("1", "1000000"),
             "Four ratios, multiplied, come to at least this: the rush, the suddenness, the steepness of the rise, "
-            "and how far the price travels up and down.",
+            "and how far the price travels up and down. With under three earlier days, five times as much is needed.",
         ),
         threshold(
             "plain_times", "Plain rise", Unit.TIMES, "6", ("1", "1000"),
@@ -64,6 +64,8 @@ _QUIET_MINUTES, _LONG_QUIET_MINUTES = 10, 30
 _RANGES = (0.01, 0.05)
 _FEWEST_FOR_A_NORM, _ENOUGH_FOR_A_NORM = 3, 60 * MINUTE
 _ALONE_TIMES = 5
+# A norm from a day or two is often too low.
+_UNSURE_TIMES = 5
 _MOST_NAMED = 5
 
 
@@ -171,16 +173,18 @@ def _combined(days: Sequence[Usual], pick: Callable[[Iterable[float]], float]) -
     return Usual(*(pick(getattr(day, name) for day in days) for name in ("matches", "travel", "range")))
 
 
-def bursts(matches: Sequence[Match], usual: Usual | None, limits: Limits) -> list[Burst]:
-    """Of an instrument's day. With no `usual` from earlier days, the day is its own norm."""
+def bursts(matches: Sequence[Match], earlier: Sequence[tuple[Usual, Usual]], limits: Limits) -> list[Burst]:
+    """Of an instrument's day. With no earlier days, it is its own norm."""
     tape, found = _Tape(matches), list[Burst]()
-    for burst in sorted(_starts(tape, usual, limits), key=lambda burst: -burst.force):
+    for burst in sorted(_starts(tape, earlier, limits), key=lambda burst: -burst.force):
         if all(abs(burst.starts_at - stronger.starts_at) >= _AFTERMATH for stronger in found):
             found.append(burst)
     return sorted(found, key=lambda burst: burst.starts_at)
 
 
-def _starts(tape: _Tape, usual: Usual | None, limits: Limits) -> Iterator[Burst]:
+def _starts(tape: _Tape, earlier: Sequence[tuple[Usual, Usual]], limits: Limits) -> Iterator[Burst]:
+    usual = usual_of(earlier) if earlier else None
+    force = limits.number("force") * (_UNSURE_TIMES if len(earlier) < _FEWEST_FOR_A_NORM else 1)
     fewest, rush = limits.count("fewest_matches"), limits.number("rush_times")
     for start, at in enumerate(tape.times):
         end = tape.place(at + MINUTE)
@@ -200,7 +204,7 @@ def _starts(tape: _Tape, usual: Usual | None, limits: Limits) -> Iterator[Burst]
             usual=norm,
         )
         is_plain = rise >= limits.number("plain_times") * max(norm.range, _RANGES[0])
-        if rise >= limits.share("rise_percent") and (is_plain or burst.force >= limits.number("force")):
+        if rise >= limits.share("rise_percent") and (is_plain or burst.force >= force):
             yield burst
 
 

@@ -35,6 +35,8 @@ PATTERN = Pattern(
 
 # A shorter tape says too little about chance to excuse an owner whom the records name.
 FEWEST_TO_EXCUSE = 200
+# On a longer one, a single trade of an owner that has others counts only if it is among this share of the largest.
+_LARGEST_SHARE = 0.01
 # An auction matches whatever crosses. Meeting there counts from so many auctions on, or so many times the usual size.
 FEWEST_AUCTIONS, AUCTION_SIZE_TIMES = 3, 5
 
@@ -103,6 +105,9 @@ def episodes(
         expected = bought * sold / len(sizes)
         falling = sorted((deal.quantity for deal in deals), reverse=True)
         likelihood = min(chance(count, expected * sizes.share(size)) for count, size in enumerate(falling, 1))
+        # Among hundreds of owners, some will meet themselves once.
+        if len(deals) == 1 and (bought or sold) and sizes.share(falling[0]) > _LARGEST_SHARE:
+            likelihood = 1
         may_be_excused = is_presumed or len(sizes) >= FEWEST_TO_EXCUSE
         if not may_be_excused or likelihood <= limits.share("chance_percent"):
             yield _episode(owner, deals, sizes, volume, expected)

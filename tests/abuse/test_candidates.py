@@ -112,7 +112,7 @@ def test_pumps(days, usual):
     earlier, found = {pk: [(usual, usual)] if usual else [] for pk in INSTRUMENTS}, 0
 
     for _, tape in days:
-        expected = {pk: pumps.bursts(pump_and_dump.matches(tape.of(pk)), usual, limits) for pk in INSTRUMENTS}
+        expected = {pk: pumps.bursts(pump_and_dump.matches(tape.of(pk)), earlier[pk], limits) for pk in INSTRUMENTS}
         expected = {pk: bursts for pk, bursts in expected.items() if bursts}
         assert pump_and_dump.bursts(tape, pump_and_dump.extremes(tape)[0], earlier, limits) == expected
         found += len(expected)

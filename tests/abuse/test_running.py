@@ -24,6 +24,7 @@ from tests.abuse.tapes import CLOSES, after, ordinary, ring, rush, trade
 from tests.helpers import NOW
 
 DAY = date(2019, 4, 10)
+ORDER_COLUMNS = "time,participant,instrument,order_id,action,quantity,side,price,trader,client"
 RING = tapes.rows(A=ring(["F10", "F11"], [50] * 3))
 MARKING = [trade(after(-30 + number, CLOSES), 100 + number / 10, 50, "F10", "F01") for number in range(6)]
 
@@ -167,6 +168,33 @@ def test_coverage_says_what_each_pattern_lacked(staff, rows, wash, others):
     assert found.keys() == PATTERNS.keys()
     assert (found["wash_trade"], found["pump_and_dump"]) == (wash, "")
     assert found["circular_trading"] == found["marking_the_close"] == others
+
+
+@pytest.mark.parametrize(
+    ("fills", "order_ids", "whose", "expected"),
+    [
+        (True, True, ("T1,", "T1,"), "Trader T1 of F01 traded with itself"),
+        (True, False, ("T1,", "T1,"), "Trader T1 of F01 traded with itself"),
+        (False, True, ("T1,", "T1,"), "Trader T1 of F01 traded with itself"),
+        (True, True, ("T1,K", "T2,K"), "Client K of F01 traded with itself"),
+        (True, True, ("T1,", "T2,"), None),
+        (True, True, ("T1,K", "T1,L"), None),
+    ],
+)
+def test_a_late_order_log_tells_who_was_on_both_sides(staff, fills, order_ids, whose, expected):
+    ids = {"buy_order": "buy", "sell_order": "sell"} if order_ids else {}
+    tapes.load(tapes.rows(A=[trade(helpers.at("10:00:01"), 100, 25, "F01", "F01", **ids)]))
+    steps = [("10:00:00", "add"), ("10:00:01", "fill")][: 1 + fills]
+    events = [
+        f"2019-04-10 {clock},F01,A,{side},{action},25,{side},100,{author}"
+        for clock, action in steps
+        for side, author in zip(("buy", "sell"), whose, strict=True)
+    ]
+
+    helpers.load("orders", "\n".join([ORDER_COLUMNS, *events]))
+
+    assert Alert.objects.filter(code="wash_trade").values_list("summary", flat=True).first() == expected
+    assert lacking()["wash_trade"] == ""
 
 
 def test_the_page_and_the_api_show_a_pattern_that_could_not_run(staff):
