@@ -12,6 +12,7 @@ from common.files import read_or_create_secret
 
 VISITORS = {
     "supervisor": (Role.SUPERVISOR, None, "decides cases and works on alerts"),
+    "colleague": (Role.SUPERVISOR, None, "is the second person, who approves a report"),
     "admin": (Role.ADMIN, None, "sets ranges, parameters and people"),
     "auditor": (Role.AUDITOR, None, "reads everything, changes nothing"),
     "alpha-trader": (Role.TRADER, "ALPHA", "has a fat-finger sweep to apply for"),
@@ -58,5 +59,6 @@ def simulated(name: str) -> User:
 
 def introduction() -> str:
     known = passwords()
-    lines = [f"  {name:<19}{known[name]}   {purpose}" for name, (_, _, purpose) in VISITORS.items()]
+    # A folder that an earlier release set up has fewer accounts.
+    lines = [f"  {name:<19}{known[name]}   {purpose}" for name, (_, _, purpose) in VISITORS.items() if name in known]
     return "\n".join(["This is a simulated market, with fictional firms. Sign in as:\n", *lines])

@@ -9,8 +9,10 @@ from django.utils import timezone
 from accounts.models import User
 from common.locks import Lock, held_across_transactions
 from demo import cast, director, feed, history, keeping, world, yesterday
+from demo.exchange.listing import fictional_lei
 from demo.traders.crowd import ALPHA
 from intake import pipeline
+from investigations.services import venue
 from rulebook.periods import ONE_DAY, instant
 
 # For `flow.write`: one step in so many makes a thin tape.
@@ -48,8 +50,22 @@ def _create(now: datetime) -> None:
     world.load(date(now.year + 2, 12, 15), now, showcase=False)
     simulation = keeping.begin(instant(day, time.min, zone), now)
     cast.create(now)
+    _describe_venue(now)
     director.log_days(now)
     with feed.running(now, simulation):
         yesterday.stage(simulation.crowds["SIDX"], morning)
+        yesterday.stage_abuse(simulation.schemes, morning)
         simulation.run_as_past(morning + CASES_OVER)
     history.play(morning)
+
+
+def _describe_venue(now: datetime) -> None:
+    venue.describe(
+        User.objects.get(username="admin"),
+        now,
+        name="Simulated Exchange (fictional)",
+        lei=fictional_lei("EXCHANGE"),
+        address="No address: it is simulated",
+        contact="supervision@exchange.example",
+        authority="Simulated Authority (fictional)",
+    )

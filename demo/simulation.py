@@ -8,6 +8,7 @@ from demo import markets
 from demo.exchange.book import Trader
 from demo.exchange.listing import DAY, ZONE
 from demo.exchange.records import Rows
+from demo.traders import schemes
 from demo.traders.crowd import ALPHA, DELTA, Crowd
 from rulebook.applications import LATE_WINDOW
 from rulebook.terms import Side
@@ -17,6 +18,8 @@ MINUTE = timedelta(minutes=1)
 CATCH_UP = LATE_WINDOW / 2
 # Against about 90 for all other turns: one in some hours, at the live pace.
 MISTAKE_WEIGHT = 0.03
+# The share of days on which each kind of abuse takes place.
+ABUSE_SHARE = 0.25
 
 
 @dataclass
@@ -37,6 +40,11 @@ class Simulation:
         }
         for code in ("SIDX", "SBND"):
             self.crowds[code].mistakes.weight = MISTAKE_WEIGHT
+        self.schemes = [
+            scheme
+            for code, kinds in schemes.BY_PRODUCT.items()
+            for scheme in self.crowds[code].add_schemes(kinds, ABUSE_SHARE)
+        ]
         self._habits = [Habit(ALPHA, "SIDX-1", now), Habit(DELTA, "SIDX-2", now), Habit(DELTA, "SBND-1", now)]
         self._prompted_at: dict[Trader, datetime] = {}
 

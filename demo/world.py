@@ -1,13 +1,10 @@
 """The fictional firms, products and parameters. Every value is illustrative."""
 
-import csv
 from datetime import date, datetime
 from typing import Any
 
-from common.bulk.workspace import scratch_folder
 from demo.exchange.master_data import SINCE
 from demo.firms import MEMBERS
-from intake import services
 
 # ALPHA and BRAVO are the visitor's. The simulation acts for the others.
 FIRMS = [
@@ -98,23 +95,29 @@ def _instruments(expiry: date) -> list[tuple[Any, ...]]:
     ]
 
 
-def load(expiry: date, now: datetime, *, showcase: bool = True) -> None:
-    """As files, the way an operator would. `showcase` adds the products that `demo.showcase` writes its scenes in."""
+def rows(expiry: date, *, showcase: bool = True) -> dict[str, list[dict[str, Any]]]:
+    """By kind of file. `showcase` adds the products that `demo.showcase` writes its scenes in."""
     tables: dict[str, Any] = {
         "participants": FIRMS,
         "products": PRODUCTS,
         "instruments": _instruments(expiry),
         **TABLES,
     }
-    with scratch_folder() as folder:
-        for kind, rows in tables.items():
-            same_in_all = {"products": {"currency": "EUR", "calendar": "always"}}.get(kind, {})
-            if kind in TABLES and kind != "legs":
-                same_in_all = {"valid_from": SINCE}
-            header, *body = (row for row in rows if showcase or not row[0].startswith(("SRUL", "SPOS")))
-            if not body:
-                continue
-            path = folder / f"{kind}.csv"
-            with path.open("w", newline="") as file:
-                csv.writer(file).writerows([[*header, *same_in_all], *([*row, *same_in_all.values()] for row in body)])
-            services.load_file(path, now)
+    same_in_all = {kind: {"valid_from": SINCE} for kind in TABLES if kind != "legs"}
+    same_in_all["products"] = {"currency": "EUR", "calendar": "always"}
+    return {
+        kind: [
+            dict(zip(header, row, strict=True)) | same_in_all.get(kind, {})
+            for row in body
+            if showcase or not row[0].startswith(("SRUL", "SPOS"))
+        ]
+        for kind, (header, *body) in tables.items()
+    }
+
+
+def load(expiry: date, now: datetime, *, showcase: bool = True) -> None:
+    """As files, the way an operator would."""
+    # Imported late, so that `rows` needs no Django.
+    from demo import keeping
+
+    keeping.load(rows(expiry, showcase=showcase), now)

@@ -1,11 +1,13 @@
-"""What befell the index market on the day before the demo opened: mistakes for its cases, and a breach of each rule."""
+"""What befell the markets on the day before the demo opened: its cases, a breach of each rule, and abuse."""
 
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from demo.exchange.faults import Fault
 from demo.exchange.market import Market
 from demo.traders.crowd import DELTA, ECHO, HOTEL, Crowd
 from demo.traders.mistakes import THROUGH_THE_CORRIDOR
+from demo.traders.schemes import Scheme
 from rulebook.orders import OrderType
 from rulebook.terms import Side
 
@@ -35,6 +37,12 @@ def stage(crowd: Crowd, morning: datetime) -> None:
     clock.at(morning - 80 * MINUTE, _run_into_corridor, crowd, markets["SIDX-2"])
     for fault in BREACHES:
         crowd.venue.faults.arm(fault, clock.now + crowd.chance.uniform(2, 120) * MINUTE)
+
+
+def stage_abuse(schemes: Iterable[Scheme], morning: datetime) -> None:
+    """One of each kind, in the small hours, where it is in the way of nothing else."""
+    for place, scheme in enumerate(schemes):
+        scheme.plan_abuse(morning - (6 * 60 - 25 * place) * MINUTE)
 
 
 def _overbuy(crowd: Crowd, market: Market, name: str) -> None:

@@ -38,6 +38,8 @@ class Order:
     persistent: bool = False
     closing_only: bool = False
     immediate: bool = False
+    # Self-match prevention is the trader's choice.
+    may_match_own: bool = False
     id: str = ""
     queued_at: datetime | None = None
 

@@ -12,12 +12,22 @@ ZONE = ZoneInfo("Europe/Berlin")
 DAY = timedelta(days=1)
 
 
+def fictional_lei(code: str) -> str:
+    """With right check digits (ISO 17442), under a prefix that no issuer has."""
+    start = f"{code:0>18}"
+    return f"{start}{98 - int(''.join(str(int(each, 36)) for each in f'{start}00')) % 97:02}"
+
+
 @dataclass(frozen=True)
 class Member:
     code: str
     name: str
     clears: bool = True
     clearing_member: str | None = None
+
+    @property
+    def lei(self) -> str:
+        return fictional_lei(self.code)
 
     @property
     def role(self) -> ClearingRole:

@@ -188,7 +188,7 @@ class Market:
     def _take(self, order: Order, level: list[Order], price: int) -> None:
         pro_rata = self.contract.product.pro_rata and level[0].limit is not None
         for other, share in allocate(order.open, [(each, each.open) for each in level], pro_rata=pro_rata):
-            if other.trader.owner == order.trader.owner:
+            if other.trader.owner == order.trader.owner and not order.may_match_own:
                 for each in (other, order):
                     self.delete(each, Cause.SELF_MATCH, quantity=share)
                 continue

@@ -35,6 +35,7 @@ def _member(member: Member) -> dict[str, Any]:
     return {
         "participant": member.code,
         "name": member.name,
+        "lei": member.lei,
         "role": member.role,
         "clearing_member": member.clearing_member,
     }

@@ -1,6 +1,6 @@
 """A venue with its traders: who has the next turn, where, and when."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from random import Random
@@ -18,6 +18,8 @@ from demo.traders.investors import Investors
 from demo.traders.makers import BargainHunter, MarketMaker
 from demo.traders.mistakes import Mistakes
 from demo.traders.outsiders import Outsiders
+from demo.traders.schemes import Scheme
+from demo.traders.schemes.base import ABUSERS, LAWFUL
 from rulebook.terms import Account, Side
 
 _A, _P, _M = Account.AGENT, Account.PROPRIETARY, Account.MARKET_MAKER
@@ -72,6 +74,15 @@ class Crowd:
         self._turns_an_hour, self._round = turns_an_hour, 0
         self._level_seen = self.economy.level
         self._volatility_due: dict[Market, datetime] = {}
+
+    def add_schemes(self, kinds: Iterable[type[Scheme]], share_of_days: float) -> list[Scheme]:
+        """In the front future. Their firms also trade as any investor does, so that no scheme stands alone."""
+        front = self.venue.markets[self.economy.front.code]
+        schemes = [kind(self.floor, front, self.look_at, share_of_days) for kind in kinds]
+        ordinary = Investors(self.floor, *ABUSERS, *LAWFUL)
+        ordinary.weight /= 3
+        self.players += [ordinary, *schemes]
+        return schemes
 
     def run(self, until: datetime) -> None:
         self.venue.clock.run(until)
