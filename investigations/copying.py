@@ -13,13 +13,15 @@ from investigations.models import Exhibit
 from market.models import Instrument, Trade
 from rulebook import stor
 from rulebook.abuse.evidence import Evidence
-from rulebook.abuse.patterns import Code, Unit
+from rulebook.abuse.patterns import Unit
 from rulebook.figures import plain
-from rulebook.orders import OrderEvent
+from rulebook.orders import Action, OrderEvent
 from rulebook.periods import BEGINNING, Period
 from rulebook.terms import Side
 from surveillance.models import Alert
 from surveillance.screening import incidents
+
+_ENDINGS = {Action.FILL: ", ending in a fill", Action.DELETE: ", ending in a deletion"}
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,11 @@ def of_alert(alert: Alert) -> Exhibit:
             for part in parts
         ],
         "instances": [
-            {"time": _instant(datetime.fromisoformat(each["starts_at"]), alert.zone), "text": each["text"]}
+            {
+                "time": _instant(datetime.fromisoformat(each["starts_at"]), alert.zone),
+                "until": _instant(datetime.fromisoformat(each["ends_at"]), alert.zone),
+                "text": each["text"],
+            }
             for each in instances
         ],
         "unlisted": sum(
@@ -187,7 +193,7 @@ def _of_order(name: OrderName, events: list[OrderEvent]) -> Exhibit:
         ],
     }
     price = "" if first.price is None else f" at {number(first.price, product.places)}"
-    ending = f", ending in a {last.action}" if len(events) > 1 and last.action in ("fill", "delete") else ""
+    ending = _ENDINGS.get(last.action, "") if len(events) > 1 else ""
     return Exhibit(
         kind=Exhibit.Kind.ORDER,
         key=name.key,
@@ -219,7 +225,7 @@ def _instrument(instrument: Instrument, at: datetime) -> stor.InstrumentFacts:
 
 
 def _abuse_evidence(alert: Alert) -> Evidence | None:
-    return cast(Evidence, alert.evidence) if alert.code in list(Code) and "instances" in alert.evidence else None
+    return cast(Evidence, alert.evidence) if alert.is_of_abuse and "instances" in alert.evidence else None
 
 
 def _instant(at: datetime, zone: tzinfo) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 from accounts.models import Participant
 from investigations.models import Exhibit, Report, Venue, checksum_of
 from rulebook import stor
+from rulebook.abuse.patterns import Code
 
 TEXT_FIELDS = (
     *("reporter_name", "reporter_position", "entity_name", "entity_lei", "entity_address", "capacity", "contact"),
@@ -38,10 +39,8 @@ class Draft:
             "contact": venue.contact,
             "venue": str(venue),
             "nature": str(stor.likely_nature([alert["code"] for alert in alerts]) or ""),
-            "suspects": sorted(
-                {firm for alert in alerts for firm in alert["firms"]}
-                or {order["firm"] for order in self._facts(Exhibit.Kind.ORDER)}
-            ),
+            # The firm of any other alert may well be the one that was harmed.
+            "suspects": sorted({firm for alert in alerts if alert["code"] in list(Code) for firm in alert["firms"]}),
         }
 
     @cached_property
@@ -52,7 +51,8 @@ class Draft:
     def firms(self) -> list[str]:
         """All that the facts name, and any other that is suspected."""
         named = {firm for firm, _, _ in self._identifiers()}
-        return sorted({*named, *self.filled_in["suspects"], *self.fields["suspects"]})
+        alerted = {firm for alert in self._facts(Exhibit.Kind.ALERT) for firm in alert["firms"]}
+        return sorted({*named, *alerted, *self.fields["suspects"]})
 
     @cached_property
     def content(self) -> stor.Stor:

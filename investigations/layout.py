@@ -13,6 +13,7 @@ from rulebook.terms import Account, Origin, Phase
 
 # Nobody reads more, and in a PDF each row takes long to set.
 ROWS_SHOWN = 300
+SUSPICION = "3. The suspicion"
 NOT_GIVEN = "Not given"
 NOT_ON_RECORD = "Not on record"
 
@@ -196,7 +197,7 @@ def _suspicion(suspicion: stor.Suspicion) -> Section:
         ("Reasons", suspicion["reasons"] or NOT_GIVEN),
         *map(_alert_text, suspicion["alerts"]),
     ]
-    return Section("3. The suspicion", texts, [grid for alert in suspicion["alerts"] for grid in _alert_grids(alert)])
+    return Section(SUSPICION, texts, [grid for alert in suspicion["alerts"] for grid in _alert_grids(alert)])
 
 
 def _suspected(suspected: stor.Suspected) -> Section:
@@ -213,7 +214,11 @@ def _suspected(suspected: stor.Suspected) -> Section:
         for firm in suspected["firms"]
     ]
     texts = [("Details", suspected["details"] or ("" if rows else NOT_GIVEN)), ("No LEI", suspected["why_no_lei"])]
-    grid = Grid("Firms", [*columns, Column("Client codes", 2.5), Column("Traders", 2.5)], rows)
+    grid = Grid(
+        "Firms, with the codes that their listed orders and trades carry",
+        [*columns, Column("Client codes", 2.5), Column("Traders", 2.5)],
+        rows,
+    )
     return Section("4. Who is suspected", [(title, text) for title, text in texts if text], _filled(grid))
 
 

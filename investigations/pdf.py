@@ -1,7 +1,7 @@
 """A report as a PDF."""
 
 from common.documents.pdf import Document
-from investigations import layout
+from investigations import layout, pdf_chart
 from rulebook import stor
 
 _LABELLED = (1, 4.5)
@@ -23,6 +23,8 @@ def render(report: stor.Stor, json_checksum: str = "") -> bytes:
             document.rows(None, section.texts, _LABELLED)
         for grid in section.grids:
             _table(document, grid)
+        if section.title == layout.SUSPICION:
+            pdf_chart.add_all(document, report)
     if gaps := stor.gaps(report):
         document.heading("What this report lacks", 12)
         document.rows(None, [(f"Section {gap.section}", gap.text) for gap in gaps], _LABELLED)

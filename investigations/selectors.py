@@ -13,7 +13,6 @@ from investigations import copying, drafts
 from investigations.models import Exhibit, Investigation, KeptFile, Report, Step
 from investigations.models.exhibits import ExhibitQuerySet
 from market.models import Trade
-from rulebook.abuse.patterns import Code
 from surveillance.models import Alert
 
 
@@ -54,7 +53,7 @@ def with_their_rings(alerts: Collection[Alert]) -> list[Alert]:
     """An episode of several firms has an alert for each."""
     wanted = Q(pk__in=[alert.pk for alert in alerts])
     for alert in alerts:
-        if alert.code in list(Code) and len(firms := alert.evidence.get("firms", ())) > 1:
+        if alert.is_of_abuse and len(firms := alert.evidence.get("firms", ())) > 1:
             same_day = Q(code=alert.code, instrument=alert.instrument_id, trading_date=alert.trading_date)
             wanted |= same_day & Q(participant__code__in=firms, supported=True)
     return list(_in_full(Alert.objects.filter(wanted)).order_by("pk"))

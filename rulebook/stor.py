@@ -89,6 +89,7 @@ class Measure(TypedDict):
 
 class Occurrence(TypedDict):
     time: str
+    until: str
     text: str
 
 

@@ -2,7 +2,6 @@ from types import SimpleNamespace
 
 import pytest
 
-from accounts.models import Participant
 from tests.helpers import future, load, person
 from tests.investigations import scheme
 
@@ -10,7 +9,7 @@ from tests.investigations import scheme
 @pytest.fixture(scope="module")
 def _desk(module_db):
     future(firms=["ALPHA", "BRAVO", "ECHO"])
-    Participant.objects.filter(code="ALPHA").update(name="Alpha Trading Ltd", lei=scheme.ALPHA_LEI)
+    load("participants", f"participant,name,lei\nALPHA,Alpha Trading Ltd,{scheme.ALPHA_LEI.lower()}")
     loads = [load("orders", scheme.ORDERS), load("trades", scheme.TRADES)]
     roles = {"anna": "supervisor", "ben": "supervisor", "cleo": "supervisor", "admin": "admin", "auditor": "auditor"}
     people = {name: person(name, role) for name, role in roles.items()}

@@ -10,12 +10,13 @@ from django.db import DatabaseError, transaction
 
 from accounts.models import Participant
 from common.errors import Conflict, Refusal
-from investigations import selectors
+from investigations import pdf_chart, selectors
 from investigations.models import Investigation, Report
 from investigations.services import deciding, gathering, reporting, venue
 from rulebook import stor
+from rulebook.periods import Period
 from surveillance.models import Alert
-from tests.helpers import NOW, trade
+from tests.helpers import NOW, at, load, trade
 from tests.investigations import scheme
 from tests.investigations.scheme import read
 
@@ -74,8 +75,19 @@ def test_what_is_missing_blocks_until_it_is_given_here_or_at_its_home(desk):
     ]
 
 
+def test_the_firm_that_lost_by_a_mistrade_is_not_taken_for_a_suspect(desk):
+    load("trades", "trade_id,time,instrument,price,quantity,buyer,seller\nM,2019-04-10 12:01,F1,9000,1,ECHO,BRAVO")
+    investigation = gathering.begin(desk.anna, NOW, alerts=Alert.objects.filter(subject="M"))
+    report = deciding.decide(desk.anna, investigation, NOW, decision="report", reasons="Money was passed.")
+    assert (read(report).fields["suspects"], read(report).firms) == ([], ["BRAVO", "ECHO"])
+    reporting.edit(desk.anna, report, NOW, suspects=[trade("M").buyer])
+    assert "ECHO was a party to 16 of the 21 contracts" in read(report).content["background"]
+
+
 def test_a_mistyped_lei_is_refused_wherever_it_is_typed(desk):
     wrong = scheme.VENUE_LEI.replace("TAPE", "TAEP")
+    with pytest.raises(Refusal, match="check digits"):
+        load("participants", f"participant,lei\nBRAVO,{wrong}")
     with pytest.raises(Refusal, match="check digits"):
         venue.describe(desk.admin, NOW, **scheme.VENUE | {"lei": wrong})
     with pytest.raises(Refusal, match="check digits"):
@@ -148,7 +160,7 @@ def test_approval_freezes_what_was_read_as_json_and_pdf(desk):
         *("5. Background", "6. Attachments", "chat.txt", "By ben at", report.json.sha256, "The ISIN of FUT"),
     ):
         assert part in text
-    assert "DRAFT" not in text and "private doubt" not in text
+    assert "DRAFT" not in text and "private doubt" not in text and "The first instance of alert" in text
 
     with pytest.raises(Conflict, match="cannot change"):
         reporting.edit(desk.anna, report, NOW, stage="attempted")
@@ -194,3 +206,17 @@ def test_filing_closes_the_alerts_and_a_supplement_is_a_new_report(desk):
     deciding.decide(desk.anna, investigation, NOW, decision="do_not_report", reasons="It is unrelated")
     assert [each.status for each in investigation.reports.all()] == ["withdrawn", "filed"]
     assert (Investigation.objects.get().status, Alert.objects.get(pk=alert.pk).closing_reason) == ("reported",) * 2
+
+
+def test_the_picture_follows_an_order_through_its_changes_and_keeps_to_the_instance():
+    life = [("09:59", "add", "10", 50), ("10:01", "modify", "11", 40), ("10:02", "fill", "10.5", 15)]
+    life += [("10:03", "delete", None, None)]
+    events = [
+        {"time": at(clock).isoformat(), "action": action, "side": "buy", "price": price, "quantity": quantity}
+        for clock, action, price, quantity in life
+    ]
+    assert list(pdf_chart.bars({"events": events}, Period(at("10:00"), at("10:05")))) == [
+        pdf_chart.Bar(at("10:00"), at("10:01"), "buy", 10, 50),
+        pdf_chart.Bar(at("10:01"), at("10:02"), "buy", 11, 40),
+        pdf_chart.Bar(at("10:02"), at("10:03"), "buy", 11, 25),
+    ]

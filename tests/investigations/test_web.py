@@ -68,6 +68,8 @@ def test_to_staff_outside_the_team_no_route_trail_mail_or_search_tells_what_it_h
                 real, none = (client.generic(method, reverse(name, args=[pk])) for pk in (record.pk, 10**9))
                 assert real.status_code == none.status_code and real.status_code in (403, 404), (user, name, method)
         assert [url for url in lists if SECRET.encode() in body(client.get(url))] == []
+        is_told_whom_to_ask = "an investigation of anna" in client.get(desk.alert.get_absolute_url()).text
+        assert is_told_whom_to_ask == (user == desk.cleo)
     trail = AuditEntry.objects.filter(action__startswith="investigation")
     assert {(each.action, *sorted(each.after)) for each in trail} == {("investigation.step", "seal", "step")}
     assert Notice.objects.count() == notices
@@ -143,6 +145,18 @@ def test_typed_ids_are_gathered_and_a_wrong_one_is_named(desk):
         "Gathered 1 trade, 1 order." in client.post(url, {**where, "trades": "T2", "orders": "BIG"}, follow=True).text
     )
     assert all(client.get(each.get_absolute_url()).status_code == 200 for each in investigation.exhibits.all())
+
+
+def test_picked_alerts_open_an_investigation_or_join_one(desk):
+    client, picked = signed_in(desk.anna), {"alerts": [desk.alert.pk], "ask_where": ""}
+    opened = client.post("/investigations/new/", picked).url
+    investigation = Investigation.objects.get()
+    assert opened == investigation.get_absolute_url()
+    assert investigation.title in client.post("/investigations/new/", picked).text
+    joining = {"trades": [trade("T2").pk], "investigation": investigation.pk}
+    assert "Select a valid choice" in signed_in(desk.cleo).post("/investigations/new/", joining).text
+    assert client.post("/investigations/new/", joining).url == opened
+    assert investigation.title in client.get(trade("T2").get_absolute_url()).text
 
 
 def test_a_damaged_file_is_not_handed_out(desk):
