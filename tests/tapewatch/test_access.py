@@ -1,47 +1,32 @@
 """Every route and method, as every kind of caller."""
 
-import io
 import re
+from functools import cache, partial
 
-import openpyxl
-import pypdf
 import pytest
-from django.urls import resolve
 
-from common.web.views import ListPage
-from tests.helpers import body, rolled_back, signed_in
+from tests.helpers import signed_in
 from tests.tapewatch import routes
 from tests.tapewatch.callers import EVERYBODY
+from tests.tapewatch.fetching import EXPECTED, METHODS, ask, client_of, is_turned_away, readable_by, text_of
 from tests.tapewatch.sample_market import ROUTES
 
-EXPECTED = routes.PAGES | routes.API
-METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE"]
+pytestmark = pytest.mark.usefixtures("_cheap_sessions")
 
 
-def client_of(people, who):
-    return signed_in(None if who == "anonymous" else getattr(people, who))
+@pytest.fixture(scope="module")
+def fetch(_example):
+    """A caller's answer from an address, with its `readable` text. No GET changes the market, so each is made once."""
 
+    clients = cache(partial(client_of, _example))
 
-def is_turned_away(response):
-    return response.status_code in (401, 403, 404, 405) or response.get("Location", "").startswith("/accounts/login/")
+    @cache
+    def fetched(who, url):
+        response = ask(clients(who), "GET", url)
+        response.readable = text_of(response)
+        return response
 
-
-def text_of(response):
-    content = body(response)
-    if content.startswith(b"%PDF"):
-        return " ".join(page.extract_text() for page in pypdf.PdfReader(io.BytesIO(content)).pages)
-    if content.startswith(b"PK"):
-        return str(list(openpyxl.load_workbook(io.BytesIO(content)).active.values))
-    return content.decode()
-
-
-def readable_by(who, urls):
-    for name, methods in EXPECTED.items():
-        if who in methods.get("GET", ()):
-            yield urls[name]
-            path = urls[name].partition("?")[0]
-            if issubclass(getattr(resolve(path).func, "view_class", object), ListPage):
-                yield from (f"{path}?export=csv", f"{path}?export=xlsx")
+    return fetched
 
 
 def test_every_route_has_a_stated_expectation():
@@ -49,17 +34,14 @@ def test_every_route_has_a_stated_expectation():
 
 
 @pytest.mark.parametrize("who", sorted(EVERYBODY))
-def test_each_caller_gets_in_exactly_where_it_may(people, urls, who):
+def test_each_caller_gets_in_exactly_where_it_may(people, urls, fetch, who):
     client, wrong = client_of(people, who), []
     for name, methods in EXPECTED.items():
         for method in METHODS:
-            with rolled_back():
-                as_json = (
-                    {"data": "{}", "content_type": "application/json"}
-                    if name.startswith("api:") and method != "GET"
-                    else {}
-                )
-                response = client.generic(method, urls[name], **as_json)
+            if method == "GET" and who in methods.get(method, ()):
+                response = fetch(who, urls[name])
+            else:
+                response = ask(client, method, urls[name])
             crashed = response.status_code >= 500 and name != "healthz"
             if crashed or is_turned_away(response) == (who in methods.get(method, ())):
                 wrong.append(f"{method} {name}: {response.status_code}")
@@ -88,10 +70,9 @@ def test_the_pages_of_ones_own_account_need_signing_in(people, urls):
         ("anonymous", r"ALPHA|BRAVO|\bT\d+\b"),
     ],
 )
-def test_nothing_that_a_firm_can_read_names_another(people, urls, who, secrets):
-    client = client_of(people, who)
+def test_nothing_that_a_firm_can_read_names_another(people, urls, fetch, who, secrets):
     for url in readable_by(who, urls):
-        text = re.sub(r'csrf\w*" value="\w+|\d\dT\d\d', "", text_of(client.get(url)))
+        text = re.sub(r'csrf\w*" value="\w+|\d\dT\d\d', "", fetch(who, url).readable)
         assert re.findall(secrets, text) == [], url
 
 
@@ -110,10 +91,10 @@ def test_a_firm_cannot_find_its_counterparty_by_filtering_or_sorting(people, url
 
 
 @pytest.mark.parametrize("who", ["supervisor", "admin", "alpha"])
-def test_users_text_stays_text_and_every_page_has_the_security_policy(people, urls, who):
-    client, shown = client_of(people, who), 0
+def test_users_text_stays_text_and_every_page_has_the_security_policy(people, urls, fetch, who):
+    shown = 0
     for url in readable_by(who, urls):
-        response = client.get(url)
+        response = fetch(who, url)
         if response["Content-Type"].startswith("text/html") and response.status_code == 200:
             assert "<script>alert" not in response.text and "<b>proof" not in response.text, url
             assert "script-src 'self';" in response["Content-Security-Policy"] + ";"
@@ -121,15 +102,16 @@ def test_users_text_stays_text_and_every_page_has_the_security_policy(people, ur
     assert shown
 
 
-def test_an_attachment_is_only_ever_downloaded(people, urls):
-    response = client_of(people, "supervisor").get(urls["case-attachment"])
+@pytest.mark.parametrize("route", ["case-attachment", "exhibit-file", "api:exhibit-file"])
+def test_an_attachment_is_only_ever_downloaded(people, urls, fetch, route):
+    response = fetch("supervisor", urls[route])
     assert (response["Content-Type"], response["X-Content-Type-Options"]) == ("application/octet-stream", "nosniff")
     assert response["Content-Disposition"].startswith("attachment")
 
 
-def test_the_case_file_has_the_working_timeline_and_bookings(people, urls):
+def test_the_case_file_has_the_working_timeline_and_bookings(people, urls, fetch):
     client = client_of(people, "supervisor")
-    text = text_of(client.get(urls["case-file"]))
+    text = fetch("supervisor", urls["case-file"]).readable
     for part in (
         "FDAX-JUN around the trade",
         "Working for trade T4",
@@ -158,9 +140,11 @@ def test_a_mangled_address_breaks_no_page(people, urls, query):
                 assert client.get(f"{urls[name].split('?')[0]}?{query}").status_code < 500, name
 
 
-def test_every_sortable_column_sorts(people, urls):
+def test_every_sortable_column_sorts(people, urls, fetch):
     for who in ("admin", "alpha"):
         client = client_of(people, who)
         for name in (name for name, methods in routes.PAGES.items() if who in methods.get("GET", ())):
-            for column in re.findall(r"[?;]sort=(\w+)", text_of(client.get(urls[name], follow=True))):
+            page = fetch(who, urls[name])
+            page = fetch(who, page.url) if page.status_code == 302 else page
+            for column in set(re.findall(r"[?;]sort=(\w+)", page.readable)):
                 assert client.get(f"{urls[name]}?sort=-{column}").status_code == 200, (name, column)
