@@ -1,5 +1,6 @@
 """A first text for a report's fifth section: each firm's trading against its usual, and its earlier alerts."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from datetime import date, timedelta
 from fractions import Fraction
@@ -11,6 +12,7 @@ from common.templatetags.figures import fixed
 from investigations.models import Exhibit
 from market.models import Trade
 from rulebook.abuse.patterns import Code
+from rulebook.terms import Side
 from surveillance.models import Alert
 
 USUAL_OVER = timedelta(days=30)
@@ -19,10 +21,19 @@ DAYS_DESCRIBED = 5
 
 
 def describe(firms: Collection[str], exhibits: Collection[Exhibit]) -> str:
-    dealings = [each.facts for each in exhibits if each.kind in (Exhibit.Kind.ORDER, Exhibit.Kind.TRADE)]
-    days = sorted({(date.fromisoformat(facts["trading_date"]), facts["instrument"]) for facts in dealings})
-    named = Participant.objects.filter(code__in=firms) if days else Participant.objects.none()
-    return "\n\n".join(" ".join(_about(firm, days)) for firm in named)
+    """For each firm, of the instruments and days in which the exhibits name it."""
+    days = defaultdict(set)
+    for exhibit in exhibits:
+        for firm in _firms_in(exhibit):
+            days[firm].add((date.fromisoformat(exhibit.facts["trading_date"]), exhibit.facts["instrument"]))
+    named = Participant.objects.filter(code__in=days.keys() & firms)
+    return "\n\n".join(" ".join(_about(firm, sorted(days[firm.code]))) for firm in named)
+
+
+def _firms_in(exhibit: Exhibit) -> list[str]:
+    if exhibit.kind == Exhibit.Kind.TRADE:
+        return [exhibit.facts[side]["firm"] for side in Side]
+    return [exhibit.facts["firm"]] if exhibit.kind == Exhibit.Kind.ORDER else []
 
 
 def _about(firm: Participant, days: list[tuple[date, str]]) -> Iterator[str]:

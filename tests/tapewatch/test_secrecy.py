@@ -3,7 +3,6 @@
 import re
 from contextlib import contextmanager
 from decimal import Decimal
-from os.path import commonprefix
 from types import SimpleNamespace
 
 import pytest
@@ -66,7 +65,7 @@ def test_all_that_a_firm_can_fetch_is_the_same_whether_or_not_it_is_investigated
 
 
 def parting(one, other):
-    place = len(commonprefix([one, other]))
+    place = next((n for n, (a, b) in enumerate(zip(one, other, strict=False)) if a != b), len(other))
     return [text[max(place - 60, 0) : place + 60] for text in (one, other)]
 
 
