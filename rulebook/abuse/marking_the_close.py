@@ -33,13 +33,13 @@ PATTERN = Pattern(
         ),
         threshold(
             "size_times", "Size", Unit.TIMES, "4", ("0", "1000"),
-            "Its volume is at least so many times what the whole market usually trades in that time, "
-            "or in ten trades if that is less.",
+            "The firm's volume is large from so many times the whole market's usual one in that time, "
+            "or that of ten usual trades if that is less.",
         ),
         threshold(
             "move_times", "Move", Unit.TIMES, "2", ("0", "100"),
-            "The price moves its way by at least so many times the usual move in that time, and by half as much "
-            "again where that time usually has under 20 trades.",
+            "The price moves its way by at least so many times the usual move in that time. Where that usually has "
+            "under 20 trades, it takes 1.75 times as much with a large volume, and 4 times as much without.",
         ),
         threshold("move_ticks", "Least move", Unit.TICKS, "2", ("1", "100000"), "And by at least so many ticks."),
         threshold(
@@ -55,8 +55,9 @@ _MINUTE = timedelta(minutes=1)
 # Prices jump and trades come in bunches. So norms are scaled down from a minute no further than to this time,
 # or to that which so many trades usually take.
 _SHORTEST_NORM, _FEWEST_TRADES = timedelta(seconds=15), 10
-# Among fewer trades than these any order dominates, so the move must be so much clearer.
-_CROWD, _IN_THIN_TRADING = 20, 1.5
+# Among fewer trades than these any order dominates, so the move must be some times clearer.
+_CROWD, _TIMES_IF_LARGE, _TIMES_IF_SMALL = 20, Decimal("1.75"), Decimal(4)
+_FEWEST_WITH_NO_NORM = 3
 
 
 @dataclass(frozen=True)
@@ -116,10 +117,15 @@ def episodes(
 
 
 def _stands_out(push: _Push, tick: Decimal, limits: Limits) -> bool:
-    usual, is_thin = push.usual, push.usual.trades < _CROWD
-    least_move = limits.number("move_times") * usual.move * (_IN_THIN_TRADING if is_thin else 1)
-    least_size = limits.number("size_times") * usual.volume * min(_FEWEST_TRADES / usual.trades, 1)
-    return push.move >= max(limits["move_ticks"] * tick, Decimal(least_move)) and push.net >= least_size
+    usual = push.usual
+    least_move, least_ticks = Decimal(limits.number("move_times") * usual.move), limits["move_ticks"] * tick
+    least_size = usual.volume * min(_FEWEST_TRADES / usual.trades, 1)
+    if push.move < max(least_move, least_ticks) or push.net < least_size:
+        return False
+    if not usual.volume:
+        return len(push.own) >= _FEWEST_WITH_NO_NORM
+    is_large = push.net >= limits.number("size_times") * least_size
+    return usual.trades >= _CROWD or push.move >= least_move * (_TIMES_IF_LARGE if is_large else _TIMES_IF_SMALL)
 
 
 def _pushes(
