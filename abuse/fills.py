@@ -7,9 +7,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
-from abuse.tape import SOME_CLIENT, Tape, Trait
+from abuse.tape import Tape, Trait
 from market.flow import day_sums, tables, timed
 from market.flow.tables import Mask, Numbers, Table, code
 from market.flow.timed import Timed
@@ -22,6 +21,13 @@ SIDES = list(Side)
 
 def micros(span: timedelta) -> int:
     return span // timedelta.resolution
+
+
+def coded(log: Table, name: str) -> Numbers:
+    """A number from 1 for each text of the column, and 0 for none."""
+    if name not in log.column_names:
+        return np.zeros(len(log), np.int64)
+    return log[name].combine_chunks().dictionary_encode().indices.fill_null(-1).to_numpy() + 1  # type: ignore
 
 
 @dataclass(frozen=True)
@@ -67,12 +73,7 @@ class Fills:
         log = log.combine_chunks()
         names = ("instrument_id", "time", "participant_id", "side_code", "paid", "quantity", "was_open")
         waited = tables.numbers(log, "time") - tables.numbers(log, "placed_at") > micros(AT_ONCE)
-        owner = np.zeros(len(log), np.int64)
-        if "client" in log.column_names:
-            owner = (
-                pc.index_in(log["client"], pc.unique(log["client"]), skip_nulls=True).fill_null(-1).to_numpy()
-                + SOME_CLIENT
-            )
+        owner = coded(log, "client")
         found = cls(*(tables.numbers(log, name) for name in names), waited, owner, np.arange(len(log)), log)
         return found[np.argsort(found.instrument, kind="stable")]
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -71,32 +72,32 @@ class Source:
             yield int(self.fills.instrument[own[0]]), int(self.fills.firm[own[0]]), own
 
     def records(self, rows: Numbers) -> list[Fill]:
-        wanted = rows.tolist()
-        if new := [row for row in wanted if row not in self._records]:
-            self._records |= zip(new, self._read(np.array(new)), strict=True)
-        return [self._records[row] for row in wanted]
+        known = self._records
+        return [known.get(row) or known.setdefault(row, self._read(row)) for row in rows.tolist()]
 
     @cached_property
     def firm_ids(self) -> dict[str, int]:
         return {name: pk for pk, name in self.day.firms.items()}
 
-    def _read(self, rows: Numbers) -> Iterator[Fill]:
-        fills = self.fills
-        columns = (fills.time, fills.firm, fills.side, fills.price, fills.quantity, fills.open_before)
-        values = zip(*(each[rows].tolist() for each in (*columns, fills.is_passive, fills.row)), strict=True)
-        orders = [{}] * len(rows) if fills.log is None else self._orders.take(fills.row[rows]).to_pylist()
-        for (at, firm, side, price, quantity, was_open, is_passive, row), order in zip(values, orders, strict=True):
-            yield Fill(
-                *(tables.instant(at), self.day.firms.get(firm), SIDES[side], tables.price(price), quantity, was_open),
-                **(order | {name: tables.instant(order[name]) for name in ("first_at", "placed_at") if order}),
-                is_passive=is_passive,
-                row=row,
-            )
+    def _read(self, row: int) -> Fill:
+        fills, order = self.fills, {}
+        place = int(fills.row[row])
+        for name, column in self._orders.items():
+            value = column[place].as_py()
+            order[name] = tables.instant(value) if name.endswith("_at") else value
+        return Fill(
+            *(tables.instant(fills.time[row]), self.day.firms.get(int(fills.firm[row])), SIDES[fills.side[row]]),
+            *(tables.price(fills.price[row]), int(fills.quantity[row]), int(fills.open_before[row])),
+            **order,
+            is_passive=bool(fills.is_passive[row]),
+            row=place,
+        )
 
     @cached_property
-    def _orders(self) -> tables.Table:
-        log = self.fills.log
-        return log and log.select(list({"order_id", "first_at", "placed_at", "trader"} & {*log.column_names}))
+    def _orders(self) -> dict[str, Any]:
+        """What the order log adds to a fill."""
+        log = self.fills.log or tables.NO_EVENTS.select([])
+        return {name: log[name] for name in ("order_id", "first_at", "placed_at", "trader") if name in log.column_names}
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
-"""Candidates for cross trades: the buys at whose instant the same firm sold."""
+"""Candidates for cross trades: the buys at whose instant and price the same trader sold, with young orders."""
 
 from collections import defaultdict
 
 import numpy as np
+import pyarrow as pa
 
 from abuse.day import Day, Episodes
-from abuse.fills import Fills, micros
+from abuse.fills import Fills, coded, micros
 from abuse.flow import Flow
 from abuse.models import CrossRequest
 from abuse.tape import Trait
@@ -13,12 +14,13 @@ from compliance.day import state_changes
 from compliance.models import PhaseChange
 from market.flow import tables
 from market.flow.tables import Numbers, code
+from market.flow.timed import Timed
 from market.models import FeedDay
 from rulebook.abuse import cross_trade
 from rulebook.abuse.cross_trade import Request
 from rulebook.abuse.patterns import Limits
 from rulebook.checks.phases import Phases
-from rulebook.checks.records import INSTANT
+from rulebook.checks.records import AT_ONCE, INSTANT
 from rulebook.terms import Side
 
 FEED = "cross-requests"
@@ -31,7 +33,7 @@ def run(day: Day, limits: Limits) -> Episodes:
         return
     flow: Flow = day.shared(Flow)
     _note_gaps(day, flow)
-    if not len(rows := candidates(flow.source.fills)):
+    if not len(rows := candidates(flow.source.fills, limits)):
         return
     period = {"time__gte": day.period.starts_at - limits.span("latest"), "time__lt": day.period.ends_at}
     requests = defaultdict(list)
@@ -46,9 +48,17 @@ def run(day: Day, limits: Limits) -> Episodes:
             yield pk, found
 
 
-def candidates(fills: Fills) -> Numbers:
-    buys, reach = np.flatnonzero(fills.side == code(Side.BUY)), micros(cross_trade.SAME_EXECUTION)
-    return buys[fills.volume(fills.key[buys] ^ 1, fills.time[buys] - reach, fills.time[buys] + reach) > 0]
+def candidates(fills: Fills, limits: Limits) -> Numbers:
+    if not fills.log:
+        return fills.row[:0]
+    trader = coded(fills.log, "trader")[fills.row]
+    age, reach = fills.time - tables.numbers(fills.log, "placed_at")[fills.row], micros(cross_trade.SAME_EXECUTION)
+    is_young = age <= micros(limits.span("close_together") + AT_ONCE) + reach
+    rows = np.flatnonzero(is_young & (trader > 0))
+    whose = pa.table({"firm": fills.key[rows] >> 1, "price": fills.price[rows], "trader": trader[rows]})
+    keys, time = tables.identities(whose, whose.column_names) << 1 | fills.side[rows], fills.time[rows]
+    first, end = Timed(keys, time).spans(keys ^ 1, time - reach, time + reach)
+    return rows[(end > first) & (fills.side[rows] == code(Side.BUY))]
 
 
 def _note_gaps(day: Day, flow: Flow) -> None:

@@ -1,54 +1,82 @@
 """Candidates for spoofing: the fills soon after which their firm withdrew enough on the other side."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from abuse.day import Day, Episodes
+from abuse.detectors import largest
 from abuse.fills import Fills, micros
 from abuse.flow import Flow, pulls_of
 from market.flow import tables, timed
-from market.flow.tables import NONE, Numbers, Table
+from market.flow.tables import NONE, Mask, Numbers, Table
 from market.flow.timed import Timed
 from rulebook.abuse import spoofing
-from rulebook.abuse.flow import Usual
+from rulebook.abuse.episodes import Episode
+from rulebook.abuse.flow import WITHDRAWAL_TIME, Usual
 from rulebook.abuse.patterns import Limits
 
 
 def run(day: Day, limits: Limits) -> Episodes:
     flow: Flow = day.shared(Flow)
     flow.note_gaps()
-    instruments, firms = (tables.numbers(flow.withdrawn, name) for name in ("instrument_id", "participant_id"))
+    if not len(withdrawn := flow.withdrawn):
+        return
+    time, placed_at, limit = (tables.numbers(withdrawn, name) for name in ("time", "placed_at", "limit"))
+    withdrawn = withdrawn.filter((limit != NONE) & (time - placed_at <= micros(limits.span("longest_rest"))))
+    instruments, is_large = tables.numbers(withdrawn, "instrument_id"), _of_largest_withdrawals(withdrawn)
+    firms = tables.numbers(withdrawn, "participant_id")
     for pk in np.unique(instruments).tolist():
-        source = flow.source_of(pk)
-        if pk not in source.sums:
-            continue
-        trading, own, pulls = flow.trading(pk, source), source.fills.of(pk), np.flatnonzero(instruments == pk)
-        rows = own.start + candidates(source.fills[own], flow.withdrawn.take(pulls), trading.usual, limits)
-        for _, firm, fills in source.by_firm(rows):
-            withdrawn = pulls_of(flow.withdrawn.take(pulls[firms[pulls] == firm]), day.firms)
-            orders_at = partial(flow.book_before, pk, firm, others=False)
-            if found := spoofing.episode(source.records(fills), withdrawn, trading, orders_at, limits):
-                yield pk, found
+        own = instruments == pk
+        for firm, episode in _judged(flow, pk, withdrawn.filter(own & is_large), limits):
+            if is_large[every := own & (firms == firm)].all():
+                yield pk, episode
+            else:
+                yield from ((pk, whole) for _, whole in _judged(flow, pk, withdrawn.filter(every), limits))
 
 
 def candidates(fills: Fills, withdrawn: Table, usual: Usual, limits: Limits) -> Numbers:
     """Of one instrument's fills, all those around which `spoofing.around` may find something."""
-    time, size, first_at, placed_at, limit, depth, *whose = (
-        tables.numbers(withdrawn, name)
-        for name in (
-            *("time", "size", "first_at", "placed_at", "limit", "depth"),
-            *("instrument_id", "participant_id", "side_code"),
-        )
-    )
-    keys, by_firm = timed.key(*whose) ^ 1, Timed(fills.key, fills.time)
-    stood = by_firm.spans(keys, np.maximum(first_at, time - micros(spoofing.soon(usual, limits))), time)
-    counted = size * ((limit != NONE) & (time - placed_at <= micros(limits.span("longest_rest"))))
-    shown = by_firm.covering(counted, stood)
+    time, size, first_at, depth = (tables.numbers(withdrawn, name) for name in ("time", "size", "first_at", "depth"))
+    by_firm, since = fills.by_firm, np.maximum(first_at, time - micros(spoofing.soon(usual, limits)))
+    stood = by_firm.spans(_keys(withdrawn) ^ 1, since, time)
+    shown = by_firm.covering(size, stood)
     # The rule takes the deepest book of them all, so this sum, rounded up, is never less than its share.
-    share = by_firm.covering(-(-counted * 10**4 // np.maximum(depth, 1)), stood) / 10**4
+    share = by_firm.covering(-(-size * 10**4 // np.maximum(depth, 1)), stood) / 10**4
     times = shown / usual.order
     is_large = (times >= limits.number("size_times")) | (
         (times >= spoofing.LEAST_TIMES) & (share >= limits.share("side_share"))
     )
     return np.flatnonzero(is_large & (shown >= limits.number("imbalance") * fills.open_before))
+
+
+def _judged(flow: Flow, pk: int, withdrawn: Table, limits: Limits) -> Iterator[tuple[int, Episode]]:
+    """By firm."""
+    source, firms = flow.source_of(pk), tables.numbers(withdrawn, "participant_id")
+    trading, own = flow.trading(pk, source), source.fills.of(pk)
+    rows = own.start + np.flatnonzero(np.isin(source.fills.firm[own], firms))
+    if not len(rows):
+        return
+    for _, firm, fills in source.by_firm(rows[candidates(source.fills[rows], withdrawn, trading.usual, limits)]):
+        pulls = pulls_of(withdrawn.filter(firms == firm), flow.day.firms)
+        orders_at = partial(flow.book_before, pk, firm, others=False)
+        if found := spoofing.episode(source.records(fills), pulls, trading, orders_at, limits):
+            yield firm, found
+
+
+def _of_largest_withdrawals(withdrawn: Table) -> Mask:
+    """For each pull."""
+    time, size, first_at = (tables.numbers(withdrawn, name) for name in ("time", "size", "first_at"))
+    keys, found = _keys(withdrawn), np.zeros(len(withdrawn), np.bool_)
+    if len(withdrawn):
+        by_side = Timed(keys, time)
+        order = by_side.order
+        begins = by_side.begins_run(micros(WITHDRAWAL_TIME)) | (first_at[order] > np.roll(time[order], 1))
+        first, sizes = order[begins], np.add.reduceat(size[order], np.flatnonzero(begins))
+        found[order] = largest.of_each(keys[first] >> 1, sizes, time[first])[np.cumsum(begins) - 1]
+    return found
+
+
+def _keys(withdrawn: Table) -> Numbers:
+    return timed.key(*(tables.numbers(withdrawn, name) for name in ("instrument_id", "participant_id", "side_code")))

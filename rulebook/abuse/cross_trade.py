@@ -90,14 +90,10 @@ def unannounced(found: Iterable[Cross], requests: Sequence[Request], trading: Tr
     """A request covers one cross. It gives the size of an order, since others may take a part: that is its purpose."""
     unused, left = sorted(requests, key=lambda request: request.at), []
     for cross in found:
-        sizes = {cross.quantity, *(flow.order_size(fill, trading) for fill in (cross.resting, cross.incoming))}
-        fitting = (
-            request
-            for request in unused
-            if request.quantity in sizes
-            and limits.span("earliest") <= cross.entered_at - request.at <= limits.span("latest")
+        timely = (
+            each for each in unused if limits.span("earliest") <= cross.entered_at - each.at <= limits.span("latest")
         )
-        if request := next(fitting, None):
+        if request := next((each for each in timely if each.quantity in _sizes(cross, trading)), None):
             unused.remove(request)
         else:
             left.append(cross)
@@ -114,6 +110,10 @@ def episode(buys: Sequence[Fill], requests: Sequence[Request], trading: Trading,
     if chance > limits.share("most_chance"):
         return None
     return _described(firm, found, requests, chance, trading, limits)
+
+
+def _sizes(cross: Cross, trading: Trading) -> set[int]:
+    return {cross.quantity, *(flow.order_size(fill, trading) for fill in (cross.resting, cross.incoming))}
 
 
 def _placed_at(fill: Fill) -> datetime:

@@ -182,7 +182,7 @@ def test_the_filter_keeps_every_large_client_order_of_a_firm_that_led_one(days):
     values, found = limits("front_running"), 0
     for source, _ in days:
         market, own_accounts = source.trading(0), source.only(source.fills.owner == 0)
-        kept = set(source.records(front_running.candidates(source, own_accounts.fills, every(source) >= 0, values)))
+        kept = set(source.records(front_running.candidates(source, own_accounts.fills, every(source) >= 0, values)[0]))
         for *_, rows in source.by_firm(np.flatnonzero(source.fills.owner)):
             clients = defaultdict(list)
             for row, fill in zip(rows, source.records(rows), strict=True):
@@ -202,7 +202,7 @@ def test_no_cross_is_filtered_out(days):
     for source, _ in days:
         trading = source.trading(0)
         crosses = list(abuse.cross_trade.crosses(trading.fills(Side.BUY, BEGINNING, END), trading, values))
-        kept = source.records(cross_trade.candidates(source.fills))
+        kept = source.records(cross_trade.candidates(source.fills, values))
         assert set(abuse.cross_trade.crosses(kept, trading, values)) == set(crosses)
         found += len(crosses)
     assert found
