@@ -22,6 +22,7 @@ from rulebook.periods import BEGINNING, END, Period
 
 # A log in which one firm enters all of so many orders, with no trader, is a public feed loaded under one name.
 _WHOLE_MARKET = 2000
+_NORMS = ("entries", "log_sizes", "log_squares", "messages")
 
 
 def tape_source(day: Day) -> Source:
@@ -47,7 +48,7 @@ class Flow:
         day.is_behind |= self.log.unseen_from < END
         self._sums = {row["instrument_id"]: row for row in self.log.last_output(conduct.SUMS).to_pylist()}
         today = {
-            pk: [sums["entries"], sums["log_sizes"], sums["messages"], max(sums["last_at"] - sums["first_at"], 0)]
+            pk: [*(sums[name] for name in _NORMS), max(sums["last_at"] - sums["first_at"], 0)]
             for pk, sums in self._sums.items()
         }
         earlier = day.history("orders", today)
@@ -83,10 +84,6 @@ class Flow:
     def busy_seconds(self) -> Table:
         return self._named(self.log.output(conduct.BUSY_SECONDS))
 
-    def usual_order(self, instrument_id: int) -> float:
-        entries, log_sizes, *_ = self._norms[instrument_id]
-        return float(day_sums.geometric_mean(log_sizes, entries))
-
     def usual_messages(self, instrument_id: int) -> float:
         *_, messages, span = self._norms[instrument_id]
         return messages / max(span / conduct.SECOND, 1)
@@ -96,8 +93,13 @@ class Flow:
         return Period.through(*(tables.instant(self._sums[instrument_id][name]) for name in ("first_at", "last_at")))
 
     def trading(self, instrument_id: int, source: Source) -> StoredTrading:
-        norms = {"order": self.usual_order(instrument_id), "messages": self.usual_messages(instrument_id)}
-        return source.trading(instrument_id, **norms)
+        entries, logs, squares, *_ = self._norms[instrument_id]
+        return source.trading(
+            instrument_id,
+            order=float(day_sums.geometric_mean(logs, entries)),
+            spread=float(day_sums.geometric_spread(squares, logs, entries)),
+            messages=self.usual_messages(instrument_id),
+        )
 
     def source_of(self, instrument_id: int) -> Source:
         """The log's own fills or, where it leaves them to the tape, the tape's."""

@@ -44,10 +44,8 @@ def candidates(fills: Fills, withdrawn: Table, usual: Usual, limits: Limits) -> 
     shown = by_firm.covering(size, stood)
     # The rule takes the deepest book of them all, so this sum, rounded up, is never less than its share.
     share = by_firm.covering(-(-size * 10**4 // np.maximum(depth, 1)), stood) / 10**4
-    times = shown / usual.order
-    is_large = (times >= limits.number("size_times")) | (
-        (times >= spoofing.LEAST_TIMES) & (share >= limits.share("side_share"))
-    )
+    has_share = (shown >= spoofing.LEAST_TIMES * usual.order) & (share >= limits.share("side_share"))
+    is_large = has_share | (shown >= spoofing.large(usual, limits))
     return np.flatnonzero(is_large & (shown >= limits.number("imbalance") * fills.open_before))
 
 

@@ -130,9 +130,10 @@ class _News:
             self.sums.running(change := each - followed.orders.before(each, 0), rows) - change[rows]
             for each in (shown, shown * is_bid)
         )
-        depth, usual = np.where(is_bid[before[rows]], bids, both - bids), self.sums.usual_orders(rows)
+        depth, (usual, spread) = np.where(is_bid[before[rows]], bids, both - bids), self.sums.usual_orders(rows)
+        times = np.clip(spread**flow.WITHDRAWAL_SPREADS, *flow.WITHDRAWAL_TIMES)
         of_side = np.maximum(flow.WITHDRAWAL_LEAST_TIMES * usual, flow.WITHDRAWAL_SHARE * depth)
-        return size, np.minimum(flow.WITHDRAWAL_TIMES * usual, of_side), depth
+        return size, np.minimum(times * usual, of_side), depth
 
 
 def _scattered(keys: Numbers) -> Numbers:

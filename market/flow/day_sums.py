@@ -14,6 +14,8 @@ from rulebook.orders import Action
 
 # Logarithms are whole numbers of such parts, so that their sums are the same in any order.
 _LOG_PARTS = 2**12
+# Enough for the logarithms of eight million orders in one stretch.
+_SUM_BITS = 40
 _BEFORE_ANY = {np.add: 0, np.maximum: 0, np.minimum: -(NONE + 1)}
 
 
@@ -23,6 +25,12 @@ def logarithms(values: Numbers) -> Numbers:
 
 def geometric_mean(log_sum: Numbers | int, count: Numbers | int) -> Numbers:
     return np.exp2(log_sum / np.maximum(count, 1) / _LOG_PARTS)
+
+
+def geometric_spread(square_sum: Numbers | int, log_sum: Numbers | int, count: Numbers | int) -> Numbers:
+    """The geometric standard deviation."""
+    count = np.maximum(count, 1)
+    return np.exp2(np.sqrt(np.maximum(square_sum / count / _LOG_PARTS - (log_sum / count / _LOG_PARTS) ** 2, 0)))
 
 
 @dataclass
@@ -40,6 +48,7 @@ class DaySums:
             "product_id": (np.maximum, place[self._firsts], followed["product_id"][self._firsts]),
             "entries": (np.add, entered, 1),
             "log_sizes": (np.add, entered, self._log_sizes),
+            "log_squares": (np.add, entered, self._log_squares),
             "lowest_firm": (np.minimum, entered, firms),
             "highest_firm": (np.maximum, entered, firms),
             "messages": (np.add, sent, 1),
@@ -52,14 +61,20 @@ class DaySums:
             combine.at(found[name], places, values)
         return pa.table(found)
 
-    def usual_orders(self, rows: Numbers) -> Numbers:
-        """At each of these rows, the geometric mean of the sizes that its instrument has had entered."""
-        so_far = []
-        for name, added in (("log_sizes", self._log_sizes), ("entries", 1)):
+    def usual_orders(self, rows: Numbers) -> tuple[Numbers, Numbers]:
+        """At each of these rows, the geometric mean and spread of the sizes that its instrument has had entered."""
+
+        def running(added: Numbers) -> Numbers:
             values = np.zeros(len(self.followed.rows), np.int64)
             values[self._entries] = added
-            so_far.append(self.running(values, rows) + self._earlier(name, 0)[self._instruments[1][rows]])
-        return geometric_mean(*so_far)
+            return self.running(values, rows)
+
+        # One pass gives both the count and the sum.
+        both, place = running(self._log_sizes | 1 << _SUM_BITS), self._instruments[1][rows]
+        count = (both >> _SUM_BITS) + self._earlier("entries", 0)[place]
+        logs = (both & (2**_SUM_BITS - 1)) + self._earlier("log_sizes", 0)[place]
+        squares = running(self._log_squares) + self._earlier("log_squares", 0)[place]
+        return geometric_mean(logs, count), geometric_spread(squares, logs, count)
 
     def running(self, values: Numbers, rows: Numbers) -> Numbers:
         """At each of these rows, the sum over its instrument's rows of the stretch, up to and including it."""
@@ -96,3 +111,7 @@ class DaySums:
     @cached_property
     def _log_sizes(self) -> Numbers:
         return logarithms(self.followed["quantity"][self._entries])
+
+    @cached_property
+    def _log_squares(self) -> Numbers:
+        return self._log_sizes**2 // _LOG_PARTS

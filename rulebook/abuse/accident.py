@@ -8,7 +8,7 @@ from decimal import Decimal
 from math import exp, lgamma, log
 
 from rulebook.abuse.episodes import Part, figure, strength
-from rulebook.abuse.patterns import Limits, Threshold, Unit, threshold
+from rulebook.abuse.patterns import Threshold, Unit, threshold
 from rulebook.periods import BEGINNING
 
 # A firm's habits are taken from the time around an instance, near and far, and the busier counts.
@@ -79,10 +79,10 @@ def chance_of(odds: Iterable[float], occasions: int) -> float:
     return min((_at_least(hits, max(occasions, len(ranked)), each) for hits, each in enumerate(ranked, 1)), default=1)
 
 
-def part(chance: float, limits: Limits) -> Part:
-    unlikely = strength(max(chance, _NEGLIGIBLE), max(limits.share("most_chance"), _NEGLIGIBLE), _NEGLIGIBLE)
+def part(chance: float, most_percent: Decimal) -> Part:
+    unlikely = strength(max(chance, _NEGLIGIBLE), max(float(most_percent) / 100, _NEGLIGIBLE), _NEGLIGIBLE)
     shown = figure(round(Decimal(100 * chance), 4))
-    return Part("Chance of an accident", shown, limits["most_chance"], Unit.PERCENT, unlikely, "the threshold")
+    return Part("Chance of an accident", shown, most_percent, Unit.PERCENT, unlikely, "the threshold")
 
 
 def _at_least(hits: int, trials: int, odds: float) -> float:

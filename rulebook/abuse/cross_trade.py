@@ -155,7 +155,7 @@ def _described(
             *("Between the two entries", figure(apart), limits["close_together"], Unit.SECONDS),
             *(strength(apart, allowed, allowed / 50), "the threshold"),
         ),
-        accident.part(chance, limits),
+        accident.part(chance, limits["most_chance"]),
     ]
     summary = f"{firm} crossed its own orders with no cross request"
     cite = trading.citing([fill for cross in found for fill in (cross.resting, cross.incoming)])

@@ -12,9 +12,10 @@ from rulebook.terms import Side
 
 # Pulls are a withdrawal if their orders stood together, and go within this time.
 WITHDRAWAL_TIME = timedelta(seconds=5)
-# It must be above the day's usual order so far: by the first factor, or by the second with this share of its side.
-# These floors pick what the pass keeps, so no threshold goes below them.
-WITHDRAWAL_TIMES, WITHDRAWAL_LEAST_TIMES, WITHDRAWAL_SHARE = 10, 1.25, 0.08
+# It must be some times the day's usual order so far: more, the more sizes vary. With a share of its side,
+# less will do. These floors pick what the pass keeps, so no threshold goes below them.
+WITHDRAWAL_TIMES, WITHDRAWAL_SPREADS = (3, 10), 2.5
+WITHDRAWAL_LEAST_TIMES, WITHDRAWAL_SHARE = 1.25, 0.08
 # Likewise, the pass keeps a firm's second from so many messages. An order is fleeting if it lasts no longer than this.
 BUSY_SECOND, FLEETING = 10, timedelta(seconds=2)
 
@@ -66,6 +67,8 @@ class Usual:
 
     tick: Decimal
     order: float = 1
+    # The factor by which orders usually differ from it: their geometric standard deviation.
+    spread: float = 1
     trade: float = 1
     # Seconds from one trade to the next, and the change where the price changes. None where there are too few.
     pause: float | None = None

@@ -136,7 +136,7 @@ def _described(firm: str, found: Sequence[Lead], chance: float, market: Trading,
             *(strength(ahead, allowed, allowed / 50), "the threshold"),
         ),
         Part("Gain", figure(ticks), Decimal(0), Unit.TICKS, strength(float(ticks), 0, 5), "no gain"),
-        accident.part(chance, limits),
+        accident.part(chance, limits["most_chance"]),
     ]
     summary = f"{firm} traded for itself ahead of a client's large order"
     cite = market.citing([fill for lead in found for fill in (*lead.own, *lead.client, *lead.closing)])

@@ -33,7 +33,7 @@ PATTERN = Pattern(
             "The firm reverses within this time of the sweep's end.",
         ),
         threshold(
-            "least_reversed", "Share reversed", Unit.PERCENT, "60", ("1", "100"),
+            "least_reversed", "Share reversed", Unit.PERCENT, "50", ("1", "100"),
             "It trades at least this share of the sweep back, at better prices than the sweep's average.",
         ),
         accident.most_chance("0.2"),
@@ -90,11 +90,16 @@ def after(sweep: Sequence[Fill], trading: Trading, limits: Limits) -> Ignition |
         return None
     # Whoever the firm itself hits has not followed it.
     own_instants = {ended_at, *(fill.at for fill in reversal if not fill.is_passive)}
-    followers = [
-        fill
-        for fill in trading.fills(side, ended_at, reversal[-1].at)
-        if fill.firm != firm and fill.at not in own_instants and side.sign * (fill.price - paid) > 0
-    ]
+    # Some order logs have only the fills of the orders that were hit.
+    of_takers, of_others = (
+        [
+            fill
+            for fill in trading.fills(each, ended_at, reversal[-1].at)
+            if fill.firm != firm and fill.at not in own_instants and side.sign * (fill.price - paid) > 0
+        ]
+        for each in (side, side.opposite)
+    )
+    followers = of_takers or of_others
     return Ignition(sweep, followers, reversal) if followers else None
 
 
@@ -146,7 +151,7 @@ def _described(firm: str, found: Sequence[Ignition], chance: float, trading: Tra
             *("Time to reverse", figure(held), limits["at_once"], Unit.SECONDS),
             *(strength(held, allowed, allowed / 50), "the threshold"),
         ),
-        accident.part(chance, limits),
+        accident.part(chance, limits["most_chance"]),
     ]
     summary = f"{firm} started a move, and reversed into it"
     cite = trading.citing([fill for each in found for fill in (*each.sweep, *each.reversal)])

@@ -26,8 +26,8 @@ PATTERN = Pattern(
     ["orders with firms, sides and prices", "fills, in the order log or as trades"],
     [
         threshold(
-            "size_times", "Large size", Unit.TIMES, "15", ("10", "10000"),
-            "Size is large from so many times the instrument's usual order.",
+            "size_times", "Large size", Unit.TIMES, "16", ("12", "10000"),
+            "Size is large from so many times the instrument's usual order, or a quarter of that if sizes vary little.",
         ),
         threshold(
             "side_share", "Large share of the side", Unit.PERCENT, "10", ("8", "100"),
@@ -54,6 +54,10 @@ PATTERN = Pattern(
             "An order that has kept its price for longer is not counted.",
         ),
         accident.most_chance("0.2"),
+        threshold(
+            "most_chance_if_huge", "Chance of an accident, for huge size", Unit.PERCENT, "2", ("0", "100"),
+            "This applies instead to size that is three times what is large, since few firms ever show it.",
+        ),
     ],
 )  # fmt: skip
 
@@ -65,6 +69,7 @@ _SOON_TRADES, _SLOWEST = 60, 4
 _ONCE_TIMES, _ONCE_LAYERS = 3, 4
 # Reading a book is dear, so only the largest instances are held against it.
 _BOOKS_READ = 3
+_HUGE = 3
 _TOGETHER = timedelta(seconds=1)
 _TIME = attrgetter("at")
 
@@ -87,6 +92,10 @@ class Spoof:
         return _size(self.shown)
 
     @property
+    def filled(self) -> int:
+        return flow.volume(self.fills)
+
+    @property
     def side_share(self) -> float:
         return min(self.size / max(1, *(pull.depth for pull in self.shown)), 1)
 
@@ -104,6 +113,12 @@ class Spoof:
     def delay(self) -> timedelta:
         pulled_at = self.pulled_at
         return min(abs(pulled_at - fill.at) for fill in self.fills)
+
+
+def large(usual: Usual, limits: Limits) -> float:
+    """In contracts: three spreads above the usual order, within the threshold and a quarter of it."""
+    most = limits.number("size_times")
+    return usual.order * min(max(usual.spread**3, most / 4), most)
 
 
 def soon(usual: Usual, limits: Limits) -> timedelta:
@@ -128,8 +143,8 @@ def around(fill: Fill, pulls: Sequence[Pull], trading: Trading, limits: Limits) 
     ]
     shown = [pull for pull in gone if pull.side is not fill.side]
     spoof = Spoof([fill], shown, 0, 0)
-    times = spoof.size / usual.order
-    if times < limits.number("size_times") and (times < LEAST_TIMES or spoof.side_share < limits.share("side_share")):
+    has_share = spoof.size >= LEAST_TIMES * usual.order and spoof.side_share >= limits.share("side_share")
+    if spoof.size < large(usual, limits) and not has_share:
         return None
     beside = [pull for pull in gone if pull.side is fill.side and pull.order_id != fill.order_id]
     genuine = flow.order_size(fill, trading) + _size(pull for pull in beside if pull.first_at < fill.at)
@@ -153,14 +168,14 @@ def episode(
     spoofs = _joined(spoof for fill in fills if (spoof := around(fill, pulls, trading, limits)))
     if not spoofs or (len(spoofs) == 1 and _is_slight(spoofs[0], trading.usual)):
         return None
-    chance, spoofs = _least_likely(spoofs, pulls, trading)
-    if chance > limits.share("most_chance"):
+    chance, most, spoofs = _least_likely(spoofs, pulls, trading, limits)
+    if 100 * chance > most:
         return None
     largest = sorted(spoofs, key=lambda spoof: -spoof.size)[:_BOOKS_READ]
     even = [spoof for spoof in largest if _is_even(spoof, orders_at(spoof.fills[0].at), trading.usual, limits)]
     if 2 * len(even) > len(largest):
         return None
-    return _described(spoofs, largest[0], chance, trading, limits)
+    return _described(spoofs, largest[0], accident.part(chance, most), trading, limits)
 
 
 def _size(pulls: Iterable[Pull]) -> int:
@@ -196,9 +211,12 @@ def _is_slight(spoof: Spoof, usual: Usual) -> bool:
     return spoof.size < _ONCE_TIMES * usual.order and len(spoof.shown) < _ONCE_LAYERS
 
 
-def _least_likely(spoofs: Sequence[Spoof], pulls: Sequence[Pull], trading: Trading) -> tuple[float, list[Spoof]]:
-    """A firm that often pulls size will sometimes have been filled just before. Returns the chance that this is all.
+def _least_likely(
+    spoofs: Sequence[Spoof], pulls: Sequence[Pull], trading: Trading, limits: Limits
+) -> tuple[float, Decimal, list[Spoof]]:
+    """A firm that often pulls size will sometimes have been filled just before.
 
+    Returns the chance that this is all, the percentage up to which that is an alert, and the instances that count.
     Large instances are also weighed on their own, so that they cannot hide among the firm's lesser withdrawals.
     """
     habits = {
@@ -209,16 +227,17 @@ def _least_likely(spoofs: Sequence[Spoof], pulls: Sequence[Pull], trading: Tradi
         )
         for side in Side
     }
-    odds = [(each.size, habits[each.side].odds(1, each.delay, each.pulled_at)) for each in spoofs]
+    odds = [(each.size, habits[each.side].odds(each.filled / 2, each.delay, each.pulled_at)) for each in spoofs]
     occasions = [size for side in Side for size in _withdrawals([pull for pull in pulls if pull.side is side])]
-    chances = {
-        least: accident.chance_of(
-            (each for size, each in odds if size >= least), sum(size >= least for size in occasions)
-        )
-        for least in sorted({1 << (size.bit_length() - 1) for size, _ in odds})
-    }
-    least = min(chances, key=chances.__getitem__)
-    return chances[least], [spoof for spoof in spoofs if 2 * spoof.size >= least]
+    weighed = []
+    for least in sorted({1 << (size.bit_length() - 1) for size, _ in odds}):
+        larger = [(size, each) for size, each in odds if size >= least]
+        chance = accident.chance_of((each for _, each in larger), sum(size >= least for size in occasions))
+        is_huge = min(larger)[0] >= _HUGE * large(trading.usual, limits)
+        most = limits["most_chance_if_huge" if is_huge else "most_chance"]
+        weighed.append((100 * chance > most, chance, least, most))
+    _, chance, least, most = min(weighed)
+    return chance, most, [spoof for spoof in spoofs if 2 * spoof.size >= least]
 
 
 def _withdrawals(pulls: Sequence[Pull]) -> list[int]:
@@ -244,7 +263,7 @@ def _is_even(spoof: Spoof, orders: Sequence[Order], usual: Usual, limits: Limits
     return max(spoof.size, sizes[spoof.side.opposite]) < limits.number("imbalance") * sizes[spoof.side]
 
 
-def _described(spoofs: Sequence[Spoof], largest: Spoof, chance: float, trading: Trading, limits: Limits) -> Episode:
+def _described(spoofs: Sequence[Spoof], largest: Spoof, chance: Part, trading: Trading, limits: Limits) -> Episode:
     firm, usual = largest.shown[0].firm, trading.usual
     times, imbalance = largest.size / usual.order, largest.size / max(largest.genuine, 1)
     quickest, allowed = min(spoof.delay for spoof in spoofs).total_seconds(), soon(usual, limits).total_seconds()
@@ -254,7 +273,7 @@ def _described(spoofs: Sequence[Spoof], largest: Spoof, chance: float, trading: 
         f"The largest was {counted(largest.size, 'contract')} in {counted(len(largest.shown), 'order')}: "
         f"{roughly(times)} times the usual order, and {largest.side_share:.0%} of that side of the book.",
         f"Of {size + touched:,} contracts shown, {touched:,} traded. On the other side the firm traded "
-        f"{sum(flow.volume(spoof.fills) for spoof in spoofs):,}.",
+        f"{sum(spoof.filled for spoof in spoofs):,}.",
     ]
     if repriced := sum(any(pull.placed_at > pull.first_at for pull in spoof.shown) for spoof in spoofs):
         sentences.append(f"The shown orders were changed as they stood, {how_often(repriced)}.")
@@ -272,7 +291,7 @@ def _described(spoofs: Sequence[Spoof], largest: Spoof, chance: float, trading: 
             *("From fill to pull", figure(quickest), figure(allowed), Unit.SECONDS),
             *(strength(quickest, allowed, allowed / 100), "soon, for this instrument"),
         ),
-        accident.part(chance, limits),
+        chance,
     ]
     summary = f"{firm} showed size, was filled on the other side, and pulled it"
     cite = trading.citing([fill for spoof in spoofs for fill in spoof.fills])
@@ -280,7 +299,7 @@ def _described(spoofs: Sequence[Spoof], largest: Spoof, chance: float, trading: 
 
 
 def _instance(spoof: Spoof, cite: flow.Cite) -> Instance:
-    filled, cited = flow.volume(spoof.fills), cite(spoof.fills, "filled")
+    filled, cited = spoof.filled, cite(spoof.fills, "filled")
     shown = list(dict.fromkeys(OrderRef(pull.firm, pull.order_id, "shown") for pull in spoof.shown))
     prices = [pull.price for pull in spoof.shown if pull.price is not None]
     text = (

@@ -62,11 +62,12 @@ def walked(events):
             fills.append((event.at, event.order_id, side, paid, since, trader))
         size = before.open - (after.open if after else 0) if before else 0
         if event.is_message and event.action is not Action.ADD and size > 0:
-            usual = 2 ** (sum(logs) / max(len(logs), 1))
+            usual, spread = 2 ** np.mean(logs or 0), 2 ** np.std(logs or 0)
+            times = np.clip(spread**flow.WITHDRAWAL_SPREADS, *flow.WITHDRAWAL_TIMES)
             of_side = max(flow.WITHDRAWAL_LEAST_TIMES * usual, flow.WITHDRAWAL_SHARE * depth)
             terms = before.limit if before.is_visible else None, since, before.entered_at, depth
             pull = flow.Pull(event.at, *event.order, side, size, *terms, before.trader or event.trader)
-            pulls.append((pull, min(flow.WITHDRAWAL_TIMES * usual, of_side)))
+            pulls.append((pull, min(times * usual, of_side)))
     return fills, pulls
 
 

@@ -137,7 +137,7 @@ IN_A_MARKET = {
     "BUSY_FIRMS_ACCIDENT": (one_fill_by_accident, None, {"firms": [FIRM, *OTHERS]}),
 }
 AUCTIONS = {
-    "INDICATIVE": (auction, None),
+    "INDICATIVE": (auction, CLOSE),
     "PULLED_EARLY": (partial(auction, pulled_before=120), None),
     "MOVES_NOTHING": (partial(auction, limit="99.90"), None),
     "REPLACED": (partial(auction, replaced=True), None),
@@ -180,6 +180,7 @@ def test_schemes_are_found_and_their_look_alikes_raise_nothing(db, tmp_path):
     assert len(evidence["BUSY_FIRM"]["instances"]) == 4
     assert len(evidence["ONE_REQUEST_FOR_TWO"]["instances"]) == 1
     assert [trade["role"] for trade in evidence["IGNITION"]["instances"][0]["trades"]] == ["sweep"] * 4 + ["reversal"]
+    assert "from 100.01 to 100.1." in evidence["INDICATIVE_ALONE"]["sentences"][0]
 
 
 @pytest.mark.parametrize("kinds", [["orders"], ["trades", "orders"]])
