@@ -22,6 +22,10 @@ class DiskFull(Busy):
     """It can be sent again once somebody has made room."""
 
 
+class Overtaken(Exception):
+    """Another transaction has changed what this one went by, so it must begin again."""
+
+
 def required(text: str, field: str = "reason") -> str:
     """The text, trimmed. It must say something."""
     if not text.strip():

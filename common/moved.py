@@ -19,8 +19,8 @@ NEW_NAMES = {
     "common.tables": "common.web.tables",
     "common.views": "common.web.views",
     "common.workspace": "common.bulk.workspace",
-    "intake.clocks": "intake.checking.clocks",
-    "intake.codes": "intake.checking.codes",
+    "intake.clocks": "intake.released",
+    "intake.codes": "intake.released",
     "intake.columns": "intake.checking.columns",
     "intake.inbox": "intake.doors.inbox",
     "intake.limits": "intake.reading.limits",
@@ -28,9 +28,13 @@ NEW_NAMES = {
     "intake.matching": "intake.reading.matching",
     "intake.preview": "intake.doors.preview",
     "intake.problems": "intake.checking.problems",
-    "intake.repeats": "intake.storing.repeats",
+    "intake.repeats": "intake.released",
     "intake.staging": "intake.checking.staging",
     "intake.synonyms": "intake.reading.synonyms",
+    **{
+        f"surveillance.screening.{name}": "surveillance.screening.released"
+        for name in ("derived", "engine", "inputs", "moments", "store", "walk")
+    },
 }
 
 

@@ -13,7 +13,7 @@ from common.web.api import FILE, ReadViewSet, ViewSet
 from common.web.api_policies import JSONParser
 from common.web.serializers import ModelSerializer, ReasonSerializer, serializer_for
 from intake import filters, forms, kinds, services
-from intake.doors import preview, profiles, uploads
+from intake.doors import holding_back, preview, profiles, uploads
 from intake.models import Profile
 from intake.storing import outcomes
 from intake.views import problems_response
@@ -255,4 +255,7 @@ class Feed(ViewSet):
         given = self.given(BatchSerializer)
         if given.get("profile"):
             given |= profiles.for_batch(given["profile"], forms.options_from(given))
-        return self.shown(services.post_batch(self.actor, now=self.now, **given))
+        load = services.post_batch(self.actor, now=self.now, **given)
+        response = self.shown(load)
+        response.due_at = holding_back.answer_due_at(load, self.now)  # type: ignore[attr-defined]
+        return response

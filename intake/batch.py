@@ -1,22 +1,27 @@
 """A file's typed rows, on their way into the store."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any
 
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace, literal
 from common.spelling import DateOrder, DecimalMark
 from intake.checking.problems import CORRECT_OR_SKIP, CORRECT_THE_FILE, BadRows, Problem
 from intake.options import Options, Repeats
 from intake.reading.matching import Matching
 from intake.reading.table import Table
+from market import spans
 from market.models import Load
 from rulebook.periods import Period
 
 # Their rows make a whole together, which would be another without one of them.
 _NEVER_IN_PART = {"ranges", "legs", "mm-bases", "leg-prices"}
+_PROBLEM = {"row_number": "BIGINT", **dict.fromkeys(["name", "value", "cause"], "VARCHAR")}
+# Programs written for the first release find a batch's rows under this name.
+_RELEASED_NAME = Relation("rows")
 
 
 @dataclass
@@ -57,7 +62,7 @@ class Footprint:
 
 @dataclass
 class Batch:
-    """The workspace's view `rows` has the kind's columns, the ids of their codes, and `row_number`.
+    """Once the file is checked, `staged` has the kind's columns, the ids of their codes, and `row_number`.
 
     Where the kind has a `time`, it also has `trading_date` and `sequence`.
     """
@@ -90,10 +95,16 @@ class Batch:
     added_instruments: int = 0
     # Whether the format marks its resent rows itself, so that repeats need no question.
     has_resends: bool = False
+    staged: Relation = _RELEASED_NAME
+    # The rows that were skipped as bad, each with its line, its first problem and its cells.
+    skipped: Relation | None = None
+    # The problems found so far, by `row_number` and our column's `name`.
+    refused: Relation = field(init=False)
+    _has_refused: bool = False
     _listed: list[tuple[int, str, str, str]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.space.run("CREATE OR REPLACE TABLE problems (row_number BIGINT, name TEXT, value TEXT, cause TEXT)")
+        self.refused = self.space.from_rows(_PROBLEM, [])
 
     @property
     def replaces(self) -> bool:
@@ -108,65 +119,72 @@ class Batch:
         position = self.matching.positions.get(column, self.matching.date_position if column == "date" else None)
         return column if position is None else self.table.header[position]
 
+    def take(self, staged: Relation) -> None:
+        self.staged = staged
+        self.space.view(_RELEASED_NAME, f"FROM {staged}")
+
     def rows(self) -> Iterator[Any]:
-        return self.space.rows("FROM rows ORDER BY row_number")
+        return self.space.rows(f"FROM {self.staged} ORDER BY row_number")
 
     def refuse(self, row: Any, column: str, cause: str, value: object = None) -> None:
         shown = getattr(row, column, None) if value is None else value
         self._listed.append((row.row_number, column, "" if shown is None else str(shown), cause))
 
-    def refuse_where(self, condition: str, column: str, cause: str, *, rows: str = "rows", value: str = "") -> None:
+    def refuse_where(self, condition: str, column: str, cause: str, *, rows: str = "", value: str = "") -> None:
         shown = value or f'"{column}"'
-        self.refuse_found(
-            f"SELECT row_number, {literal(column)}, {shown}, {literal(cause)} FROM {rows} WHERE {condition}"
-        )
+        problem = f"row_number, {literal(column)}, {shown}, {literal(cause)}"
+        self.refuse_found(f"SELECT {problem} FROM {rows or self.staged} WHERE {condition}")
 
     def refuse_found(self, *queries: str) -> None:
         """Each query gives a row number, our column's name, the value and the cause."""
-        if queries:
-            self.space.run(f"INSERT INTO problems {' UNION ALL '.join(queries)}")
+        if queries and self.space.scalar(f"INSERT INTO {self.refused} {' UNION ALL '.join(queries)}"):
+            self._has_refused = True
 
     def stop_if_refused(self) -> None:
         if self._listed:
-            columns = {"row_number": "BIGINT", **dict.fromkeys(["name", "value", "cause"], "VARCHAR")}
-            self.space.put("listed", columns, self._listed)
-            self.refuse_found("FROM listed")
-        if self.space.size("problems"):
+            self.refuse_found(f"FROM {self.space.from_rows(_PROBLEM, self._listed)}")
+        if self._has_refused:
             raise BadRows(self.problems(), self._advice())
 
     def forget_problems(self) -> None:
         self._listed.clear()
-        self.space.run("DELETE FROM problems")
+        self.refused, self._has_refused = self.space.from_rows(_PROBLEM, []), False
 
     def note_where(self, condition: str, what: str, *, rows: str) -> None:
-        [(count, first)] = self.space.tuples(f"SELECT count(*), min(row_number) FROM {rows} WHERE {condition}")
-        if count:
-            line = next(line for number, line in enumerate(self.table.lines(), 1) if number == first)
-            self.notes.append(f"{what}: {count:,}, the first in line {line}.")
+        self.note_each({what: condition}, Relation(rows))
+
+    def note_each(self, conditions: Mapping[str, str], rows: Relation) -> None:
+        """For each remark whose condition some rows meet, note how many do, and where the first is."""
+        found = ", ".join(f"[count_if({each}), min(row_number) FILTER ({each})]" for each in conditions.values())
+        for what, (count, first) in zip(conditions, *self.space.tuples(f"SELECT {found} FROM {rows}"), strict=True):
+            if count:
+                line = next(line for number, line in enumerate(self.table.lines(), 1) if number == first)
+                self.notes.append(f"{what}: {count:,}, the first in line {line}.")
+
+    def record_days(self, rows: Relation) -> int:
+        """Put the span of rows that have a `time` into the footprint, and count them for the coverage page."""
+        days = list(self.space.rows(f"SELECT product_id, trading_date, {spans.SPAN} FROM {rows} GROUP BY ALL"))
+        for day in days:
+            self.footprint.arrived(day.product_id, day.trading_date, day.last_at, day.size)
+            self.footprint.touch(day.product_id, Period.through(day.first_at, day.last_at))
+        return sum(day.size for day in days)
 
     def record_arrival(self, rows: str) -> dict[int, Period]:
-        """Like `record_periods`, and count the rows for the coverage page."""
-        days = f"SELECT product_id, trading_date, max(time) AS last_at, count(*) AS size FROM {rows} GROUP BY ALL"
-        for day in self.space.rows(days):
-            self.footprint.arrived(day.product_id, day.trading_date, day.last_at, day.size)
-        return self.record_periods(rows)
+        """Like `record_days`, but returns each instrument's span."""
+        self.record_days(Relation(rows))
+        return spans.by_instrument(self.space, Relation(rows))
 
     def record_periods(self, rows: str) -> dict[int, Period]:
-        """Put the span of rows that have a `time` into the footprint. Returns each instrument's."""
-        periods = {}
-        spans = (
-            f"SELECT product_id, instrument_id, min(time) AS first_at, max(time) AS last_at FROM {rows} GROUP BY ALL"
-        )
-        for span in self.space.rows(spans):
-            periods[span.instrument_id] = period = Period.through(span.first_at, span.last_at)
-            self.footprint.touch(span.product_id, period)
-        return periods
+        """Like `record_arrival`, but counts nothing."""
+        for span in self.space.rows(f"SELECT product_id, {spans.SPAN} FROM {rows} GROUP BY ALL"):
+            self.footprint.touch(span.product_id, Period.through(span.first_at, span.last_at))
+        return spans.by_instrument(self.space, Relation(rows))
 
     def problems(self, *, one_a_row: bool = False) -> Iterable[Problem]:
         lines = enumerate(self.table.lines(), 1)
         number = line = 0
         distinct = "DISTINCT ON (row_number)" if one_a_row else "DISTINCT"
-        for found in self.space.rows(f"SELECT {distinct} * FROM problems ORDER BY row_number, name"):
+        for found in self.space.rows(f"SELECT {distinct} * FROM {self.refused} ORDER BY row_number, name"):
             while number < found.row_number:
                 number, line = next(lines, (found.row_number, line))
             value = (found.value or "").replace("\0", "")[:200]
@@ -175,7 +193,7 @@ class Batch:
     def _advice(self) -> str:
         if self.load.kind in _NEVER_IN_PART:
             return f"Rows of {self.load.kind} belong together, so none is skipped. {CORRECT_THE_FILE}"
-        bad = self.space.scalar("SELECT count(DISTINCT row_number) FROM problems")
+        bad = self.space.scalar(f"SELECT count(DISTINCT row_number) FROM {self.refused}")
         if bad * 2 > self.count:
             return "Most rows have one, so check that --map names the right columns, or correct the file."
         return CORRECT_OR_SKIP

@@ -13,7 +13,7 @@ from abuse import running as abuse
 from accounts import audit
 from accounts.models import User
 from common.bulk.workspace import Workspace, workspace
-from common.errors import Conflict, Refusal
+from common.errors import Conflict, Overtaken, Refusal
 from common.locks import check_keys_now
 from compliance import running
 from intake import kinds, recognition
@@ -170,7 +170,7 @@ def _store(
         progress(STAGES[2])
         kind.hold(batch)
         if locking.catalogue_version() != catalogue:
-            raise locking.Overtaken
+            raise Overtaken
         batch.is_known_file = same_batch.filter(checksum=load.checksum).exists()
         load.added = skipping.store_good_rows(batch, partial(table.store, kind) if table.store else kind.store)
         add_to_feed_days(load, batch.footprint)

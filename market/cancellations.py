@@ -1,14 +1,18 @@
 """A feed's cancellations, each applied to the latest trade of its id before it, whichever was loaded first."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
+from datetime import datetime
+from operator import attrgetter
 
 from django.db import connection
 
 from common.fields import array_literal
 from common.locks import Lock, lock_all
-from market.models import Disposition, Trade
+from market.models import Disposition, Load, ReportedCancellation, Trade
 from rulebook.periods import Period
 
+_KEY = attrgetter("product_id", "instrument_id", "trade_id", "time")
+# Yields the trade of each cancellation that is still to be applied.
 # `mistaken` is an earlier day's trade of that id, which was marked while the one meant had not arrived.
 _OUTSTANDING = """
     SELECT t.id, c.time, c.load_id, mistaken.trade_id
@@ -30,6 +34,23 @@ _SAME_ID = (
 )
 
 
+def report(reports: Collection[ReportedCancellation]) -> list[ReportedCancellation]:
+    """Keep those that are new, for `apply`. Returns the stored ones that say what the others do."""
+    given = {_KEY(each): each for each in reports}
+    near = ReportedCancellation.objects.filter(time__any={each.time for each in reports})
+    known = {key: each for each in near if (key := _KEY(each)) in given}
+    ReportedCancellation.objects.bulk_create((given[key] for key in given if key not in known), batch_size=5000)
+    return list(known.values())
+
+
+def retract(trade_id: str, product_id: int, at: datetime) -> None:
+    """Take a reported cancellation back, and free the trade that it was applied to."""
+    same = {"trade_id": trade_id, "product": product_id}
+    ReportedCancellation.objects.filter(**same, time=at).delete()
+    named = Trade.objects.filter(**same).exclude(trade_id="")
+    Disposition.objects.filter(trade__in=named, decided_at=at, load__isnull=False).delete()
+
+
 def apply(products: Mapping[int, Period]) -> int:
     """Those from the periods' start on. Returns how many trades were marked.
 
@@ -44,16 +65,35 @@ def apply(products: Mapping[int, Period]) -> int:
         found = cursor.fetchall()
     if not found:
         return 0
-    lock_all(Lock.PROCEDURE, [0])
     if mistaken := [pk for *_, pk in found if pk]:
-        Disposition.objects.filter(pk__any=mistaken, load__isnull=False).delete()
+        lift(mistaken)
         # Another cancellation may be meant for one of these after all.
         earliest = Trade.objects.filter(pk__any=mistaken).earliest("time").time
         return apply(dict.fromkeys(products, Period(min(since, earliest))))
-    decided = set(Disposition.objects.filter(pk__any=[pk for pk, *_ in found]).values_list("pk", flat=True))
-    marks = {
-        pk: Disposition(trade_id=pk, status=Disposition.Status.CANCELLED, decided_at=at, load_id=load_id)
-        for pk, at, load_id, _ in reversed(found)
+    return mark({pk: (at, load_id) for pk, at, load_id, _ in reversed(found)})
+
+
+def mark(cancelled: Mapping[int, tuple[datetime, int]]) -> int:
+    """By trade: when it was cancelled, and which load said so. Returns how many had no outcome yet.
+
+    The procedure is held from here on.
+    """
+    lock_all(Lock.PROCEDURE, [0])
+    decided = set(Disposition.objects.filter(pk__any=cancelled).values_list("pk", flat=True))
+    marks = (
+        Disposition(trade_id=pk, status=Disposition.Status.CANCELLED, decided_at=at, load_id=load_id)
+        for pk, (at, load_id) in cancelled.items()
         if pk not in decided
-    }
-    return len(Disposition.objects.bulk_create(marks.values(), batch_size=5000))
+    )
+    return len(Disposition.objects.bulk_create(marks, batch_size=5000))
+
+
+def lift(trade_pks: Iterable[int]) -> None:
+    """Let trades stand again that a feed had cancelled. The procedure is held from here on."""
+    lock_all(Lock.PROCEDURE, [0])
+    Disposition.objects.filter(pk__any=list(trade_pks), load__isnull=False).delete()
+
+
+def withdraw(load: Load) -> None:
+    for model in (Disposition, ReportedCancellation):
+        model.objects.filter(load=load).delete()

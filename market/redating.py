@@ -1,18 +1,63 @@
-"""Moving a product's stored order events to their trading days, after its hours have changed."""
+"""Moving a product's stored trades and order events to their trading days, after its hours have changed."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from datetime import date, datetime
 from typing import TYPE_CHECKING
 
+import pgtrigger
+from django.db import connection
+
+from accounts import audit
 from common.bulk.workspace import Workspace
+from common.errors import Refusal
 from common.locks import Lock, lock_all
 from market import orderlog, replaced
 from market.models import DueWork, Instrument, MassDeletion, OrderFile, Product, RepeatedOrders
+from rulebook.periods import Period
 
 if TYPE_CHECKING:
     from market.flow.tables import Table
 
 Arrivals = dict[tuple[int, date], tuple[int, datetime]]
+
+# Makes `moved`. Of trades that come to share an id and a day, all but one clash, and one that stays never does.
+_FIND_TRADES = """
+    CREATE TEMPORARY TABLE moved AS SELECT * FROM (
+        SELECT t.id, trade_id, trading_date, day, trade_id <> '' AND 1 < row_number() OVER (
+            PARTITION BY trade_id, instrument_id, day ORDER BY trading_date <> day, time
+        ) AS clashes
+        FROM unnest(%s::date[], %s::timestamptz[], %s::timestamptz[]) AS d (day, starts_at, ends_at)
+        JOIN market_trade t ON time >= starts_at AND time < ends_at WHERE product_id = %s
+    ) placed WHERE trading_date <> day
+"""
+_CLASHES = "SELECT trade_id, trade_id || '@' || trading_date, day FROM moved WHERE clashes"
+# First out of each other's way, since ids are held unique row by row.
+_MOVE_TRADES = """
+    UPDATE market_trade t SET trading_date = t.trading_date + 1000000 FROM moved WHERE t.id = moved.id;
+    UPDATE market_trade t
+    SET trading_date = day, trade_id = t.trade_id || CASE WHEN clashes THEN '@' || moved.trading_date ELSE '' END
+    FROM moved WHERE t.id = moved.id;
+    DROP TABLE moved
+"""
+
+
+def trades(product: Product, days: Mapping[date, Period], now: datetime, *, may_rename: bool) -> None:
+    """Two may come to share an id and a day. With `may_rename`, one gets `@` and its old date added to its id."""
+    starts, ends = zip(*((period.starts_at, period.ends_at) for period in days.values()), strict=True)
+    with connection.cursor() as cursor:
+        cursor.execute(_FIND_TRADES, [[*days], [*starts], [*ends], product.pk])
+        cursor.execute(_CLASHES)
+        if clashes := cursor.fetchall():
+            trade_id, _, day = clashes[0]
+            if not may_rename:
+                raise Refusal(
+                    f"With these hours, {product} would have two trades with the id {trade_id} on {day}. "
+                    "Give the hours a later valid_from, or withdraw the load of those trades first."
+                )
+            audit.record(None, "trades.renamed", product, now, after={new: old for old, new, _ in clashes})
+    with pgtrigger.ignore("market.Trade:terms_never_change"), connection.cursor() as cursor:
+        cursor.execute(_MOVE_TRADES)
 
 
 def order_log(space: Workspace, product: Product) -> Arrivals:

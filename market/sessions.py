@@ -6,6 +6,7 @@ from typing import Any
 
 from django.db.models import F, QuerySet
 
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace
 from market.models import Product, ProductTerms
 
@@ -24,7 +25,7 @@ def turn(product: Product, local_date: date) -> tuple[Any, ...]:
     return product.pk, local_date, turn_at, before, after
 
 
-def move_to_trading_days(space: Workspace, table: str) -> None:
+def move_to_trading_days(space: Workspace, table: Relation) -> None:
     """In a table with `product_id` and `time`, turn `trading_date` from the local date into the trading day."""
     products = overnight_products().in_bulk()
     if not products:
@@ -35,8 +36,7 @@ def move_to_trading_days(space: Workspace, table: str) -> None:
             if product_id in products and local_date:
                 yield turn(products[product_id], local_date)
 
-    space.put("turns", TURNS, turns())
     space.run(
         f"""UPDATE {table} t SET trading_date = CASE WHEN time < turn_at THEN before ELSE after END
-            FROM turns WHERE t.product_id = turns.product_id AND trading_date = local_date"""
+            FROM {space.from_rows(TURNS, turns())} d WHERE t.product_id = d.product_id AND trading_date = local_date"""
     )

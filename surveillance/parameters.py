@@ -37,7 +37,8 @@ class Parameters:
 
     def months_to_expiry(self, instrument: Instrument, at: datetime) -> int | None:
         day = instrument.product.trading_date(at)
-        return months_between(day, instrument.expiry) if instrument.expiry else None
+        expiry = instrument.on(day).expiry
+        return months_between(day, expiry) if expiry else None
 
     def range_at(
         self, instrument: Instrument, at: datetime, reference: Decimal, leg_references: Prices | None = None
@@ -50,7 +51,7 @@ class Parameters:
         if instrument.is_strategy:
             day = product.trading_date(at)
             found = strategy_range(
-                instrument.strategy, reference, leg_references or {}, table=table, tick=tick, day=day
+                instrument.on(day).strategy, reference, leg_references or {}, table=table, tick=tick, day=day
             )
         else:
             found = table.read(reference, self.months_to_expiry(instrument, at), tick)

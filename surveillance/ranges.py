@@ -23,7 +23,18 @@ from rulebook.figures import plain
 from rulebook.periods import BEGINNING, Period, Timeline
 from surveillance import screening
 from surveillance.models import RangeTable, RangeTier, ScreeningDay
-from surveillance.screening import engine, scope
+from surveillance.screening import judging, scope
+from surveillance.screening.columns import ORIGIN
+
+# Yields the counts of a `BackTest`, for the trades of some instruments.
+_CHANGES = f"""
+    SELECT count(*), count_if(was), count_if(now), count_if(now AND NOT was), count_if(was AND NOT now),
+           count_if(unknown)
+    FROM (
+        SELECT s.flagged IS TRUE AS was, r.flagged IS TRUE AS now, r.flagged IS NULL AS unknown
+        FROM {{stored}} s JOIN {{results}} r USING (id) WHERE list_contains(?, instrument_id) AND {ORIGIN} <> 'off_book'
+    )
+"""
 
 
 def in_force(product: Product, at: datetime) -> RangeTable | None:
@@ -145,15 +156,10 @@ def back_test(product: Product, table: ranges.RangeTable, days: int) -> BackTest
         reached = scope.reach(space, instruments, None, whole_days=True)
         parameters = reached.parameters()
         parameters.tables[product.pk] = Timeline([(BEGINNING, table)])
-        engine.judge(space, reached, parameters)
-        counts = space.tuples(
-            """SELECT count(*), count_if(was), count_if(now), count_if(now AND NOT was), count_if(was AND NOT now),
-                      count_if(unknown)
-               FROM (SELECT stored.flagged IS TRUE AS was, s.flagged IS TRUE AS now, s.flagged IS NULL AS unknown
-                     FROM screened s JOIN stored USING (id)
-                     WHERE list_contains(?, s.instrument_id) AND s.origin <> 'off_book')""",
-            list(instruments),
-        )[0]
+        judged = judging.judge(space, reached, parameters)
+        if judged is None:
+            return BackTest(days=0)
+        [counts] = space.tuples(_CHANGES.format(stored=judged.stored, results=judged.results), list(instruments))
     return BackTest(len(dates), dates[-1], *(int(count or 0) for count in counts))
 
 

@@ -14,7 +14,7 @@ from market import segments
 from market.models import Instrument
 from rulebook.periods import BEGINNING, Period
 from surveillance.models import TapeSlice
-from surveillance.screening.inputs import ORIGIN
+from surveillance.screening.columns import ORIGIN
 
 COLUMNS = ("product_id", "trading_date", "time", "origin", "price", "reference", "mistrade_range", "flagged")
 

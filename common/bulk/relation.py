@@ -14,8 +14,17 @@ class Relation(str):
     def of(cls, query: str) -> "Relation":
         return cls(f"({query})")
 
+    @classmethod
+    def union(cls, *parts: "Relation | None") -> "Relation":
+        """The rows of those that are given. Columns go by their names, and one that a part lacks is null."""
+        return cls.of(" UNION ALL BY NAME ".join(f"FROM {part}" for part in parts if part))
+
     def select(self, columns: str) -> "Relation":
         return self.of(f"SELECT {columns} FROM {self}")
+
+    def numbered(self) -> "Relation":
+        """A table's rows with a `row_number`, which counts from 1 and is kept when others are deleted."""
+        return self.select("rowid + 1 AS row_number, *")
 
     def where(self, condition: str) -> "Relation":
         return self.of(f"FROM {self} WHERE {condition}")

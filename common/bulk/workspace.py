@@ -6,6 +6,7 @@ Instants are `TIMESTAMP` in UTC inside it, and zone-aware outside.
 
 import csv
 import errno
+import json
 import os
 import shutil
 import tempfile
@@ -24,7 +25,10 @@ from django.conf import settings
 from django.db import connection
 from psycopg import postgres
 from psycopg.copy import QueuedLibpqWriter
+from psycopg.sql import quote
 
+from common.bulk import databases
+from common.bulk.databases import MEMORY_LIMIT as MEMORY_LIMIT
 from common.bulk.relation import Relation
 
 if TYPE_CHECKING:
@@ -32,7 +36,6 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 PRICE = "DECIMAL(18,9)"
-MEMORY_LIMIT = "1GB"
 _CSV = (
     "auto_detect = false, header = false, delim = ',', quote = '\"', escape = '\"', allow_quoted_nulls = false, "
     "new_line = '\\n', hive_partitioning = false"
@@ -41,22 +44,19 @@ _LEFTOVER_SECONDS = 24 * 3600
 _BATCH_ROWS = 10_000
 _BLOCK_BYTES = 2**20
 _ARROW_ROWS = 2**15
-# Handing work out, allocating full blocks and refining plans would each cost more than the work itself.
-_FOR_SMALL_WORK = {
-    "threads": 1,
-    "default_block_size": 2**14,
-    "disabled_optimizers": "compressed_materialization,statistics_propagation",
-}
+_MOST_ROWS_IN_A_STATEMENT = 20_000
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Workspace:
     """`columns` arguments map names to DuckDB types."""
 
-    def __init__(self, duck: "duckdb.DuckDBPyConnection", folder: Path) -> None:
+    def __init__(self, duck: "duckdb.DuckDBPyConnection", folder: Path, *, small: bool = False) -> None:
         self.duck = duck
         self.folder = folder
+        self.is_small = small
         self._serial = count()
+        self._tables: list[Relation] = []
 
     def scratch(self, suffix: str = ".csv") -> Path:
         return self.folder / f"{next(self._serial)}{suffix}"
@@ -79,8 +79,16 @@ class Workspace:
 
     def from_arrow(self, rows: "pa.Table") -> Relation:
         """Read in place, and held until the workspace closes. It has no `rowid`."""
-        self.duck.from_arrow(rows).create_view(made := self._new_name())
+        self.duck.from_arrow(rows).create_view(made := Relation(f"arrow_{next(self._serial)}"))
         return made
+
+    @contextmanager
+    def forgetting(self) -> Iterator[None]:
+        """The tables that the block makes are dropped when it has gone through, which frees their memory."""
+        earlier = len(self._tables)
+        yield
+        self.drop(*self._tables[earlier:])
+        del self._tables[earlier:]
 
     def make(self, table: str, query: str, *parameters: Any) -> None:
         self.run(f"CREATE OR REPLACE TABLE {table} AS {query}", *parameters)
@@ -89,8 +97,8 @@ class Workspace:
         self.run(f"CREATE OR REPLACE VIEW {name} AS {query}")
 
     def drop(self, *tables: str) -> None:
-        for table in tables:
-            self.run(f"DROP TABLE IF EXISTS {table}")
+        if tables:
+            self.run("; ".join(f"DROP TABLE IF EXISTS {table}" for table in tables))
 
     def tuples(self, query: str, *parameters: Any) -> list[tuple[Any, ...]]:
         self.run(query, *parameters)
@@ -105,14 +113,24 @@ class Workspace:
     def size(self, rows: str) -> int:
         return int(self.scalar(f"SELECT count(*) FROM {rows}"))
 
+    def unless_empty(self, rows: Relation) -> Relation | None:
+        """So that later steps can be left out: one that finds no rows still costs a millisecond or two."""
+        return rows if self.tuples(f"SELECT 1 FROM {rows} LIMIT 1") else None
+
     def rows(self, query: str, *parameters: Any) -> Iterator[Any]:
         """Rows with their columns as attributes, fetched as they are read."""
         with self.duck.cursor() as cursor:
+            if self.is_small:
+                cursor.execute(f"USE {databases.BORROWED}")
             cursor.execute(query, [_inbound(value) for value in parameters])
-            names = [column[0] for column in cursor.description]
+            names = [name for name, *_ in cursor.description]
+            instants = [name for name, kind, *_ in cursor.description if str(kind) == "TIMESTAMP"]
             while batch := cursor.fetchmany(_BATCH_ROWS):
                 for row in batch:
-                    yield SimpleNamespace(**dict(zip(names, map(_outbound, row), strict=True)))
+                    values = dict(zip(names, row, strict=True))
+                    for name in instants:
+                        values[name] = _outbound(values[name])
+                    yield SimpleNamespace(**values)
 
     def put(self, table: str, columns: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> None:
         """Make a table from Python's rows."""
@@ -135,16 +153,20 @@ class Workspace:
 
     def push(self, table: str, query: str) -> None:
         """Add a query's rows to a PostgreSQL table, whose columns have the same names."""
-        names = ", ".join(f'"{name}"' for name in self.column(f"DESCRIBE {query}"))
-        statement = f"COPY {table} ({names}) FROM STDIN (FORMAT csv)"
         # PostgreSQL reads while DuckDB writes. A growing file would not do: DuckDB writes its parts out of order.
         outlet, inlet = os.pipe()
         with ThreadPoolExecutor(1) as writer, os.fdopen(outlet, "rb") as pipe:
             writing = writer.submit(
-                self.run, f"COPY ({query}) TO '/dev/fd/{inlet}' (FORMAT csv, HEADER false, USE_TMP_FILE false)"
+                self.run, f"COPY ({query}) TO '/dev/fd/{inlet}' (FORMAT csv, HEADER true, USE_TMP_FILE false)"
             )
             writing.add_done_callback(lambda _: os.close(inlet))
-            with _postgres() as cursor, cursor.copy(statement) as copy:
+            if not (header := pipe.readline().decode().strip()):
+                writing.result()
+                return
+            with (
+                _postgres() as cursor,
+                cursor.copy(f"COPY {table} ({_listed(header.split(','))}) FROM STDIN CSV") as copy,
+            ):
                 while block := pipe.read(_BLOCK_BYTES):
                     copy.write(block)
                 writing.result()
@@ -156,20 +178,38 @@ class Workspace:
         """
         from common.bulk import binary_copy
 
-        names = ", ".join(f'"{name}"' for name in self.column(f"DESCRIBE {query}"))
+        names = self.column(f"DESCRIBE {query}")
+        types = _types_in(table, names)
         with _postgres() as cursor:
-            cursor.execute(f"SELECT {names} FROM {table} LIMIT 0")
-            types = [postgres.types[column.type_code].name for column in cursor.description]
-            statement = f"COPY {table} ({names}) FROM STDIN (FORMAT binary, FREEZE {is_new})"
+            statement = f"COPY {table} ({_listed(names)}) FROM STDIN (FORMAT binary, FREEZE {is_new})"
             # The writer has a thread of its own, so that PostgreSQL stores one block while the next is made.
             with cursor.copy(statement, writer=QueuedLibpqWriter(cursor.cursor)) as copy:
                 for block in binary_copy.blocks(self.duck.sql(query).to_arrow_reader(_ARROW_ROWS), types):
                     copy.write(block)
 
     @contextmanager
+    def in_postgres(self, rows: Relation, like: str) -> Iterator[str]:
+        """SQL by which PostgreSQL reads these rows, typed as in its table `like`. Give it an alias, and no parameters.
+
+        A few rows go into the statement itself: a temporary table for each live batch would bloat the catalogue.
+        """
+        first = self.tuples(f"SELECT COLUMNS(*)::VARCHAR FROM {rows} LIMIT {_MOST_ROWS_IN_A_STATEMENT + 1}")
+        if len(first) > _MOST_ROWS_IN_A_STATEMENT:
+            with self.pushed(name := f"pushed_{next(self._serial)}", like, f"FROM {rows}"):
+                yield name
+            return
+        names = [name for name, *_ in self.duck.description]
+        columns = zip(*first, strict=True) if first else [()] * len(names)
+        arrays = ", ".join(
+            f"json_array_elements_text({quote(json.dumps(each, ensure_ascii=False))})" for each in columns
+        )
+        typed = ", ".join(f'"{name}"::{kind}' for name, kind in zip(names, _types_in(like, names), strict=True))
+        yield f"(SELECT {typed} FROM ROWS FROM ({arrays}) AS given ({_listed(names)}))"
+
+    @contextmanager
     def pushed(self, name: str, like: str, query: str) -> Iterator[Any]:
         """A cursor that sees the query's rows as a temporary table, typed as in the table `like`."""
-        names = ", ".join(f'"{name}"' for name in self.column(f"DESCRIBE {query}"))
+        names = _listed(self.column(f"DESCRIBE {query}"))
         with connection.cursor() as cursor:
             cursor.execute(f"CREATE TEMPORARY TABLE {name} AS SELECT {names} FROM {like} WITH NO DATA")
             self.push(name, query)
@@ -178,7 +218,8 @@ class Workspace:
             cursor.execute(f"DROP TABLE {name}")
 
     def _new_name(self) -> Relation:
-        return Relation(f"table_{next(self._serial)}")
+        self._tables.append(Relation(f"table_{next(self._serial)}"))
+        return self._tables[-1]
 
     def _read(self, table: str, columns: Mapping[str, str], path: Path) -> None:
         if path.stat().st_size:
@@ -194,24 +235,15 @@ def workspace(*, small: bool = False) -> Iterator[Workspace]:
     """Say `small` where there are only some thousand rows."""
     import duckdb
 
-    with scratch_folder() as folder:
-        config: dict[str, Any] = {
-            "memory_limit": MEMORY_LIMIT,
-            "temp_directory": str(folder),
-            "autoinstall_known_extensions": False,
-            "autoload_known_extensions": False,
-            **(_FOR_SMALL_WORK if small else {}),
-        }
-        with duckdb.connect(config=config) as duck:
-            duck.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
-            try:
-                yield Workspace(duck, folder)
-            except duckdb.InterruptException as error:
-                raise KeyboardInterrupt from error
-            except (duckdb.IOException, duckdb.OutOfMemoryException, OSError) as error:
-                if isinstance(error, OSError) and error.errno not in _NO_ROOM:
-                    raise
-                raise OSError(f"The bulk work ran out of disk or memory, and stored nothing: {error}") from error
+    with scratch_folder() as folder, databases.borrowed(folder.parent) if small else databases.opened(folder) as duck:
+        try:
+            yield Workspace(duck, folder, small=small)
+        except duckdb.InterruptException as error:
+            raise KeyboardInterrupt from error
+        except (duckdb.IOException, duckdb.OutOfMemoryException, OSError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_ROOM:
+                raise
+            raise OSError(f"The bulk work ran out of disk or memory, and stored nothing: {error}") from error
 
 
 @contextmanager
@@ -254,6 +286,16 @@ def _postgres() -> Iterator[Any]:
     # Django does not translate the errors of `COPY` by itself.
     with connection.cursor() as cursor, connection.wrap_database_errors:
         yield cursor
+
+
+def _types_in(table: str, names: Iterable[str]) -> list[str]:
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT {_listed(names)} FROM {table} LIMIT 0")
+        return [postgres.types[column.type_code].name for column in cursor.description]
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(f'"{name}"' for name in names)
 
 
 def _inbound(value: Any) -> Any:

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from django.conf import settings
 
 from common import spelling
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace, literal
 from intake.batch import Batch
 from intake.checking.columns import Instant
@@ -23,6 +24,10 @@ from rulebook.periods import BEGINNING, trading_date
 QUARTER = timedelta(minutes=15)
 # Where two files meet in one timestamp, the one that ends there goes before the one that begins there.
 _SEAM = 2**40
+_CLOCK = {
+    **{"zone_name": "VARCHAR", "quarter": "BIGINT", "written": "TINYINT"},
+    **{"shift": "INTERVAL", "trading_date": "DATE", "cause": "VARCHAR"},
+}
 _OTHER_CLOCK = "; correct it, or if the file is on another clock, such as UTC, give --timezone"
 
 
@@ -32,43 +37,42 @@ class Written(IntEnum):
     AS_DATE = 2
 
 
-def make_typed(batch: Batch, instants: Sequence[Instant]) -> None:
-    """Makes `typed` from `unzoned`, with every instant in UTC."""
-    space = batch.space
-    zone, zones = _zone_of_row(batch)
+def in_utc(batch: Batch, raw: Relation, unzoned: Relation, instants: Sequence[Instant]) -> Relation:
+    """A table of the `unzoned` rows with every instant in UTC, and with `trading_date` and `sequence` beside a `time`.
+
+    `raw` has the same instants, and is quicker to read.
+    """
+    zone, zones = _zone_of_row(batch, unzoned)
+    rows = unzoned.select(f"*, {zone} AS zone_name")
     values, joins, hidden = [], [], ["zone_name"]
-    for column in instants:
-        name = column.name
-        quarter = f"epoch_us({name}__at) // {QUARTER // timedelta.resolution}"
-        found = space.tuples(f"SELECT DISTINCT {quarter}, {name}__written FROM raw WHERE {name}__at IS NOT NULL")
-        space.put(
-            f"{name}__clock",
-            {"zone_name": "VARCHAR", "quarter": "BIGINT", "written": "TINYINT"}
-            | {"shift": "INTERVAL", "trading_date": "DATE", "cause": "VARCHAR"},
-            _readings(zones, found, _stated_zone(batch, name, found)),
-        )
-        clock = f"{name}__clock"
-        join = (
-            f"JOIN {clock} ON {clock}.zone_name = u.zone_name AND {clock}.quarter = {quarter} "
-            f"AND {clock}.written = {name}__written"
-        )
-        if space.size(f"{clock} WHERE cause IS NOT NULL"):
-            batch.refuse_found(
-                f"SELECT row_number, {literal(name)}, {name}__at, cause "
-                f"FROM (SELECT *, {zone} AS zone_name FROM unzoned) u {join} WHERE cause IS NOT NULL"
-            )
-        values.append(f'{name}__at + {clock}.shift AS "{name}"')
-        joins.append(f"LEFT {join}")
+    for name in (column.name for column in instants):
+        joins.append(f"LEFT {_with_clock(batch, raw, rows, name, zones)}")
+        values.append(f'{name}__at + {name}__clock.shift AS "{name}"')
         hidden += [f"{name}__at", f"{name}__written"]
-        if name == "time":
-            values += ["time__clock.trading_date", f"{sequence(space, 'raw', 'time__at')} AS sequence"]
-    space.make(
-        "typed",
-        f"""SELECT {", ".join([f"u.* EXCLUDE ({', '.join(hidden)})", *values])}
-            FROM (SELECT *, {zone} AS zone_name FROM unzoned) u {" ".join(joins)}""",
+    if has_time := "time__at" in hidden:
+        values += ["time__clock.trading_date", f"{sequence(batch.space, raw, 'time__at')} AS sequence"]
+    columns = ", ".join([f"u.* EXCLUDE ({', '.join(hidden)})", *values])
+    typed = batch.space.table(f"SELECT {columns} FROM {rows} u {' '.join(joins)}")
+    if has_time:
+        sessions.move_to_trading_days(batch.space, typed)
+    return typed
+
+
+def _with_clock(batch: Batch, raw: Relation, rows: Relation, name: str, zones: set[str]) -> str:
+    """The join that gives `rows u` the column's `<name>__clock`. Refuses the times that no clock shows, or two do."""
+    quarter = f"epoch_us({name}__at) // {QUARTER // timedelta.resolution}"
+    found = batch.space.tuples(f"SELECT DISTINCT {quarter}, {name}__written FROM {raw} WHERE {name}__at IS NOT NULL")
+    readings = list(_readings(zones, found, _stated_zone(batch, name, found)))
+    clock = f"{name}__clock"
+    join = (
+        f"JOIN {batch.space.from_rows(_CLOCK, readings)} {clock} ON {clock}.zone_name = u.zone_name "
+        f"AND {clock}.quarter = {quarter} AND {clock}.written = {name}__written"
     )
-    if {"trading_date", "product_id"} <= set(space.column("DESCRIBE typed")):
-        sessions.move_to_trading_days(space, "typed")
+    if any(cause for *_, cause in readings):
+        batch.refuse_found(
+            f"SELECT row_number, {literal(name)}, {name}__at, cause FROM {rows} u {join} WHERE cause IS NOT NULL"
+        )
+    return join
 
 
 def sequence(space: Workspace, rows: str, time: str) -> str:
@@ -90,14 +94,12 @@ def _stated_zone(batch: Batch, name: str, quarters: list[tuple[int, int]]) -> tz
     return None
 
 
-def _zone_of_row(batch: Batch) -> tuple[str, set[str]]:
+def _zone_of_row(batch: Batch, rows: Relation) -> tuple[str, set[str]]:
     """SQL for the name of a row's zone, and the names that it can give."""
     default = settings.TIME_ZONE
-    if "timezone" in batch.space.column("DESCRIBE unzoned"):
-        return f"coalesce(timezone, {literal(default)})", {
-            default,
-            *batch.space.column("SELECT timezone FROM unzoned"),
-        } - {None}
+    if batch.matching.gives("timezone"):
+        zone = f"coalesce(timezone, {literal(default)})"
+        return zone, set(batch.space.column(f"SELECT DISTINCT {zone} FROM {rows}"))
     elsewhere: dict[str, list[str]] = {}
     for pk, name in Product.objects.exclude(timezone=default).values_list("pk", "timezone"):
         elsewhere.setdefault(name, []).append(str(pk))

@@ -1,18 +1,21 @@
 """Finding the participants, products and instruments that a file names, in any case, spacing and Unicode form."""
 
 import unicodedata
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
 
-from django.db.models import Model, Q, QuerySet
+from django.db.models import IntegerField, Model, Q, QuerySet, Value
 from django.db.models.functions import Upper
 
 from accounts import audit
 from accounts.models import Participant
+from common.bulk.relation import Relation
 from common.spelling import tidy
 from intake.batch import Batch
-from intake.checking.columns import Code, Column
+from intake.checking.columns import Code
 from intake.checking.problems import ADDED_BY_THE_WHOLE
+from intake.checking.values import Reading, Readings
 from market.models import Instrument, Product
 
 _MODELS: dict[str, Any] = {"participant": Participant, "product": Product, "instrument": Instrument}
@@ -23,11 +26,19 @@ _UNKNOWN = {
     "instrument": "is not a known instrument; load the instruments first, or if all in this file are outrights of one "
     "product give --set product=CODE",
 }
-
-
 _ONE_PRODUCT = "--set product is for a file of one product, so leave it out, or choose that product's rows with --where"
 
+# By `code_key`: the id and, of an instrument, its product's.
+_Known = dict[str, tuple[int, int | None]]
 
+
+class _Pair(NamedTuple):
+    instrument: str
+    product_id: int
+    row_number: int
+
+
+@lru_cache(2**16)
 def code_key(code: str) -> str:
     return tidy(code).upper()
 
@@ -37,48 +48,31 @@ def by_code(model: type[Model], codes: Sequence[str] | set[str]) -> dict[str, An
     return {code_key(record.code): record for record in _with_codes(model, codes)}
 
 
-def resolve(batch: Batch, columns: Sequence[Code]) -> None:
-    """Gives each column's lookup table `id`, and `product_id` where it has one. Creates what may be created."""
-    space = batch.space
+def identified(batch: Batch, rows: Relation, columns: Sequence[Code], readings: Readings) -> Readings:
+    """These columns' readings with their ids, or with the cause if a code is unknown. Creates what may be created."""
+    found: Readings = {}
     for column in sorted(columns, key=lambda column: column.of != "product"):
-        table = f"{column.name}__texts"
-        named = set(space.column(f"SELECT value FROM {table} WHERE value IS NOT NULL"))
-        ids = ("pk", "product_id") if column.of == "instrument" else ("pk",)
+        own = readings[column.name]
+        named = {reading.value for reading in own.values()} - {None}
+        product = "product_id" if column.of == "instrument" else Value(None, IntegerField())
         # Not as models, since a live batch names thousands.
-        stored = _with_codes(_MODELS[column.of], named).values_list("code", *ids, named=True)
-        known = {code_key(record.code): record for record in stored}
+        stored = _with_codes(_MODELS[column.of], named).values_list("code", "pk", product)
+        known: _Known = {code_key(code): (pk, product_id) for code, pk, product_id in stored}
         if column.of == "participant" and batch.options.add_participants and batch.may_add_codes:
-            known |= _add_participants(
-                batch, column.name, {code_key(code): code for code in sorted(named) if code_key(code) not in known}
-            )
-        if column.name == "instrument" and batch.matching.gives("product"):
-            known |= _add_instruments(batch, known)
-        records = ((code, known.get(code_key(code))) for code in named)
-        space.put(
-            "found",
-            {"value": "VARCHAR", "id": "BIGINT", "product_id": "BIGINT"},
-            ((code, record.pk, getattr(record, "product_id", None)) for code, record in records if record),
-        )
-        space.make(
-            table,
-            f"""SELECT text, value, id, product_id,
-                       coalesce(cause, CASE WHEN value IS NOT NULL AND id IS NULL THEN ? END) AS cause
-                FROM {table} LEFT JOIN found USING (value)""",
-            _cause_if_unknown(batch, column),
-        )
+            unknown = {code_key(code): code for code in sorted(named) if code_key(code) not in known}
+            known |= _add_participants(batch, column.name, unknown)
+        if column.name == "instrument" and "product" in found:
+            known |= _add_instruments(batch, _pairs(batch, rows, own, found["product"]), known)
+        cause = _cause_if_unknown(batch, column)
+        found[column.name] = {text: _with_ids(reading, known, cause) for text, reading in own.items()}
+    return found
 
 
-def id_columns(columns: Sequence[Column], given: Sequence[Column]) -> list[str]:
-    """Every row gets a `product_id`: its instrument's, else its product's, else none."""
-    codes = [column for column in columns if isinstance(column, Code)]
-    ids = [
-        f"{f'{column.name}__texts.id' if column in given else 'NULL::BIGINT'} AS {column.name}_id"
-        for column in codes
-        if column.name != "product"
-    ]
-    sources = {"instrument": "instrument__texts.product_id", "product": "product__texts.id"}
-    present = [source for name, source in sources.items() if any(code.name == name and code in given for code in codes)]
-    return [*ids, f"coalesce({', '.join([*present, 'NULL::BIGINT'])}) AS product_id"]
+def _with_ids(reading: Reading, known: _Known, cause_if_unknown: str) -> Reading:
+    if reading.value is None:
+        return reading
+    ids = known.get(code_key(reading.value))
+    return Reading(reading.value, None, *ids) if ids else Reading(reading.value, cause_if_unknown)
 
 
 def _cause_if_unknown(batch: Batch, column: Code) -> str:
@@ -103,36 +97,42 @@ def _with_codes(model: type[Model], codes: Sequence[str] | set[str]) -> QuerySet
     )
 
 
-def _add_participants(batch: Batch, column: str, unknown: dict[str, str]) -> dict[str, Participant]:
+def _add_participants(batch: Batch, column: str, unknown: dict[str, str]) -> _Known:
     added = {key: Participant(code=code) for key, code in unknown.items()}
     if added:
         Participant.objects.bulk_create(added.values())
         audit.record(batch.load.loaded_by, "participants.added", batch.load, batch.now, after=list(unknown.values()))
         batch.notes.append(f"Unknown participants added, as clearing for themselves: {len(added):,}, from {column}.")
-    return added
+    return {key: (each.pk, None) for key, each in added.items()}
 
 
-def _add_instruments(batch: Batch, known: dict[str, Any]) -> dict[str, Instrument]:
-    pairs = batch.space.rows(
-        """SELECT i.value AS instrument, p.id AS product_id, min(row_number) AS row_number
-           FROM numbered_raw JOIN instrument__texts i ON instrument = i.text JOIN product__texts p ON product = p.text
-           WHERE i.value IS NOT NULL AND p.id IS NOT NULL GROUP BY ALL ORDER BY row_number"""
-    )
+def _pairs(
+    batch: Batch, rows: Relation, instruments: Mapping[str, Reading], products: Mapping[str, Reading]
+) -> Iterable[_Pair]:
+    """Each instrument with each known product that a row gives it, and the first such row."""
+    firsts = f"""SELECT instrument, product, min(row_number) AS first FROM {rows}
+                 WHERE instrument IS NOT NULL AND product IS NOT NULL GROUP BY ALL ORDER BY first"""
+    pairs: dict[tuple[str, int], _Pair] = {}
+    for instrument, product, row_number in batch.space.tuples(firsts):
+        if (code := instruments[instrument].value) and (product_id := products[product].id):
+            pairs.setdefault((code, product_id), _Pair(code, product_id, row_number))
+    return pairs.values()
+
+
+def _add_instruments(batch: Batch, pairs: Iterable[_Pair], known: _Known) -> _Known:
+    owners = {key: product_id for key, (_, product_id) in known.items()}
     added: dict[str, Instrument] = {}
     for pair in pairs:
         key = code_key(pair.instrument)
-        found = known.get(key) or added.get(key)
-        if found is None and batch.may_add_codes:
+        if key not in owners and batch.may_add_codes:
             terms = batch.table.instrument_terms.get(key, {})
             added[key] = Instrument(code=pair.instrument, product_id=pair.product_id, load=batch.load, **terms)
-        elif found is not None and found.product_id != pair.product_id:
-            batch.refuse(
-                pair,
-                "instrument",
-                f"belongs to another product, {Product.objects.get(pk=found.product_id)}; {_ONE_PRODUCT}",
-            )
+            owners[key] = pair.product_id
+        elif (owner := owners.get(key)) and owner != pair.product_id:
+            cause = f"belongs to another product, {Product.objects.get(pk=owner)}; {_ONE_PRODUCT}"
+            batch.refuse(pair, "instrument", cause)
     if added:
         Instrument.objects.bulk_create(added.values(), batch_size=5000)
         batch.added_instruments = len(added)
         batch.notes.append(f"Instruments added: {len(added):,}.")
-    return added
+    return {key: (each.pk, each.product_id) for key, each in added.items()}

@@ -6,6 +6,7 @@ Read by the symbol alone, all expiries would be one instrument, and each would b
 import shlex
 from collections.abc import Iterable, Mapping
 
+from common.bulk.relation import Relation
 from common.spelling import key
 from intake.batch import Batch
 from intake.checking.problems import MergedContracts
@@ -29,7 +30,7 @@ def ignored_terms(batch: Batch, settled: Iterable[int]) -> list[int]:
     return [at for at, name in enumerate(batch.table.header) if at not in taken and key(name) in _TERMS]
 
 
-def ask_if_merged(batch: Batch, rows: str, terms: Mapping[int, str]) -> None:
+def ask_if_merged(batch: Batch, rows: Relation, terms: Mapping[int, str]) -> None:
     """`rows` has `instrument` and, under the names in `terms`, the file's columns at those positions."""
     header, matching = batch.table.header, batch.matching
     for at, column in terms.items():

@@ -1,8 +1,9 @@
-"""The one pass over a file. It makes `raw`: the chosen rows, as text under our column names, with usual times typed."""
+"""The one pass over a file."""
 
 from collections import Counter
 from collections.abc import Sequence
 
+from common.bulk.relation import Relation
 from common.bulk.workspace import literal
 from common.errors import Refusal
 from intake.batch import Batch
@@ -17,7 +18,11 @@ _EPOCH = r"1\d{9}(\d{3}){0,3}(\.\d{1,20})?"
 _COMPACT = r"(20\d\d)(\d\d)(\d\d)([01]\d|2[0-3])([0-5]\d)([0-5]\d)((?:\d{3}){0,3})"
 
 
-def read(batch: Batch, given: Sequence[Column]) -> None:
+def read(batch: Batch, given: Sequence[Column]) -> Relation:
+    """A table of the chosen rows, as text under our column names. A row's number is its `rowid` + 1.
+
+    A time that is typed has moved to `<name>__at`, beside `<name>__written`. Those in ISO 8601 are typed here.
+    """
     import duckdb
 
     header, wanted = batch.table.header, selection.wanted_values(batch.table, batch.options)
@@ -34,7 +39,7 @@ def read(batch: Batch, given: Sequence[Column]) -> None:
             telling = mixed_rows.telling_columns(batch, wanted)
             further = beside | {f"row_kind_{at}": f"c{at}" for at in telling}
             source = f"SELECT {texts}, {', '.join(f'{sql} AS {name}' for name, sql in further.items())}"
-            batch.space.make("raw", f"SELECT {typed}, {', '.join(further)} FROM ({source} FROM {batch.table.relation})")
+            raw = batch.space.table(f"SELECT {typed}, {', '.join(further)} FROM ({source} FROM {batch.table.relation})")
             break
         except (duckdb.OutOfMemoryException, duckdb.InterruptException):
             raise
@@ -43,39 +48,43 @@ def read(batch: Batch, given: Sequence[Column]) -> None:
                 raise Refusal(f"The file cannot be read ({str(error).splitlines()[0]}). Export it again.") from error
             batch.table = batch.table.fallback()
     # Deleting keeps the other rows' ids, which is how a problem finds its line.
-    batch.space.run("DELETE FROM raw WHERE blank")
-    batch.space.view("numbered_raw", "SELECT rowid + 1 AS row_number, * FROM raw")
-    batch.count = batch.rows_read = batch.space.size("raw")
+    batch.space.run(f"DELETE FROM {raw} WHERE blank")
+    batch.count = batch.rows_read = batch.space.size(raw)
     if wanted:
-        batch.unselected.update(_counts(batch, "unselected", "unselected IS NOT NULL"))
-        batch.space.run("DELETE FROM raw WHERE unselected IS NOT NULL")
-        batch.count = batch.space.size("raw")
+        batch.unselected.update(_counts(batch, raw, "unselected", "unselected IS NOT NULL"))
+        batch.space.run(f"DELETE FROM {raw} WHERE unselected IS NOT NULL")
+        batch.count = batch.space.size(raw)
     for at in telling:
-        counts = _counts(batch, f"trim(coalesce(row_kind_{at}, ''))")
+        counts = _counts(batch, raw, f"trim(coalesce(row_kind_{at}, ''))")
         if len(counts) <= mixed_rows.MOST_VALUES:
             batch.row_kinds[header[at]] = counts
             # Before the rows of another kind are reported as bad ones.
             mixed_rows.ask_if_mixed(batch.load.kind, header[at], counts)
-    contracts.ask_if_merged(batch, "raw", terms)
+    contracts.ask_if_merged(batch, raw, terms)
+    return raw
 
 
-def type_times_in_digits(batch: Batch, name: str) -> None:
-    """Epoch times and YYYYMMDDHHMMSS, which are as usual as they are slow to read one by one."""
+def type_times_in_digits(batch: Batch, raw: Relation, name: str) -> list[str]:
+    """Epoch times and YYYYMMDDHHMMSS, which are as usual as they are slow to read one by one.
+
+    Returns the column's texts that are still not typed.
+    """
     text = f'"{name}"'
-    if not batch.space.size(f"(FROM raw WHERE {text} IS NOT NULL LIMIT 1)"):
-        return
+    if not batch.space.tuples(f"SELECT 1 FROM {raw} WHERE {text} IS NOT NULL LIMIT 1"):
+        return []
     epoch = f"make_timestamp(rpad(replace({text}, '.', ''), 16, '0')::BIGINT)"
     compact = rf"try_cast(regexp_replace({text}, '^{_COMPACT}$', '\1-\2-\3 \4:\5:\6.\70') AS TIMESTAMP)"
     for pattern, at, written in ((_EPOCH, epoch, Written.WITH_OFFSET), (_COMPACT, compact, Written.ON_LOCAL_CLOCK)):
         typed = f"CASE WHEN regexp_full_match({text}, '{pattern}') THEN {at} END"
         values = f"{name}__at = {typed}, {name}__written = {written}, {text} = NULL"
-        batch.space.run(f"UPDATE raw SET {values} WHERE ({typed}) IS NOT NULL")
+        batch.space.run(f"UPDATE {raw} SET {values} WHERE ({typed}) IS NOT NULL")
+    return batch.space.column(f"SELECT DISTINCT {text} FROM {raw} WHERE {text} IS NOT NULL")
 
 
-def _counts(batch: Batch, value: str, condition: str = "true") -> Counter[str]:
-    """The commonest values in `raw`. Those beyond the first thousand count as one."""
+def _counts(batch: Batch, raw: Relation, value: str, condition: str = "true") -> Counter[str]:
+    """The commonest values. Those beyond the first thousand count as one."""
     ranked = f"""SELECT {value} AS text, count(*) AS size, row_number() OVER (ORDER BY size DESC, min(rowid)) AS place
-                 FROM raw WHERE {condition} GROUP BY text"""
+                 FROM {raw} WHERE {condition} GROUP BY text"""
     named = (
         f"SELECT if(place <= 1000, text, 'further values'), sum(size) FROM ({ranked}) GROUP BY 1 ORDER BY min(place)"
     )
@@ -120,7 +129,8 @@ def _text(batch: Batch, column: Column) -> str:
         # `trim` is slow, and seldom needed.
         padded = f"{cell} < '!' OR {cell} LIKE '% ' OR ends_with({cell}, '\t') OR contains({cell}, '\xa0')"
         return f"CASE WHEN {padded} THEN nullif(trim({cell}, ' \t\xa0'), '') ELSE {cell} END"
-    return cell
+    # Parquet tells an empty text from none.
+    return f"nullif({cell}, '')"
 
 
 def _typed(column: Column) -> str:

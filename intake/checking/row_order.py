@@ -1,5 +1,6 @@
 """Telling a file that has its newest row first."""
 
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace
 
 SAMPLE_ROWS = 20_000
@@ -7,7 +8,7 @@ SAMPLE_ROWS = 20_000
 STEPS_BACK_FOR_EACH_FORWARD = 10
 
 
-def sequence_in_time(space: Workspace, rows: str) -> str:
+def sequence_in_time(space: Workspace, rows: Relation) -> str:
     """SQL for the rows' `sequence`, which counts from the bottom where the file's times descend."""
     steps = f"""
         SELECT time, lag(time) OVER (PARTITION BY instrument_id ORDER BY row_number) AS above

@@ -1,7 +1,4 @@
-"""The rows that a load passes over, on the record: those that `--where` rules out, and with `--skip-bad-rows` the bad.
-
-Bad rows wait in the workspace's table `bad_rows`, each with its line, its first problem and its cells.
-"""
+"""The rows that a load passes over, on the record: those that `--where` rules out, and bad ones that it skips."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,6 +8,7 @@ from typing import Any
 
 from django.db import transaction
 
+from common.bulk.relation import Relation
 from common.bulk.workspace import literal
 from common.errors import Refusal
 from common.spelling import key
@@ -34,7 +32,7 @@ def begin(batch: Batch) -> None:
         _add(batch, ((line, name, value[:200], cause, value) for line, name, value, cause in batch.table.broken))
 
 
-def leave_out(batch: Batch, table: str, row_number: str) -> None:
+def leave_out(batch: Batch, table: Relation, row_number: str) -> None:
     """Stops at the problems found so far, or takes their rows out of `table` if the sender wants that."""
     try:
         batch.stop_if_refused()
@@ -42,7 +40,7 @@ def leave_out(batch: Batch, table: str, row_number: str) -> None:
         if not _may_skip(batch):
             raise
         _set_aside(batch)
-        batch.space.run(f"DELETE FROM {table} WHERE {row_number} IN (SELECT row_number FROM problems)")
+        batch.space.run(f"DELETE FROM {table} WHERE {row_number} IN (SELECT row_number FROM {batch.refused})")
         batch.forget_problems()
 
 
@@ -69,7 +67,8 @@ def findings(batch: Batch, first_line: int) -> dict[str, Any]:
     if batch.bad_rows > _MOST_BAD_ROWS_IN_A_PIECE:
         raise Refusal(f"more than {_MOST_BAD_ROWS_IN_A_PIECE:,} rows are bad")
     shift = first_line - 1 - (batch.table.lines_above_rows or 0)
-    bad_rows = batch.space.tuples(f"SELECT * REPLACE (line + {shift} AS line) FROM bad_rows") if batch.bad_rows else []
+    shifted = f"SELECT * REPLACE (line + {shift} AS line) FROM {batch.skipped}"
+    bad_rows = batch.space.tuples(shifted) if batch.bad_rows else []
     return {"unselected": batch.unselected, "row_kinds": batch.row_kinds, "bad_rows": bad_rows}
 
 
@@ -85,20 +84,17 @@ def gather(batch: Batch, pieces: Sequence[dict[str, Any]]) -> None:
 
 def _store_and_skip(batch: Batch, store: Callable[[Batch], int]) -> int:
     space = batch.space
-    space.run("ALTER VIEW rows RENAME TO staged_rows")
-    space.make("refused_rows", "SELECT row_number FROM problems")
-    space.view("rows", "FROM staged_rows ANTI JOIN refused_rows USING (row_number)")
     while batch.count:
         before = list(batch.notes), deepcopy(batch.footprint)
         try:
             with transaction.atomic():
                 return store(batch)
         except BadRows:
-            if not _may_skip(batch) or not space.size("rows SEMI JOIN problems USING (row_number)"):
+            if not _may_skip(batch) or not space.size(f"{batch.staged} SEMI JOIN {batch.refused} USING (row_number)"):
                 raise
         batch.notes, batch.footprint = before
         _set_aside(batch)
-        space.run("INSERT INTO refused_rows SELECT row_number FROM problems")
+        batch.staged = Relation.of(f"FROM {batch.staged} ANTI JOIN {batch.refused} USING (row_number)")
         batch.forget_problems()
     return 0
 
@@ -106,35 +102,32 @@ def _store_and_skip(batch: Batch, store: Callable[[Batch], int]) -> int:
 def _may_skip(batch: Batch) -> bool:
     """A row that only waits for an answer is not bad."""
     open_questions = " OR ".join(f"contains(cause, {literal(words)})" for words in NOT_SKIPPED)
-    return batch.skips_bad_rows and not batch.space.size(f"problems WHERE {open_questions}")
+    return batch.skips_bad_rows and not batch.space.size(batch.refused.where(open_questions))
 
 
 def _set_aside(batch: Batch) -> None:
     space, width = batch.space, len(batch.table.header)
     if batch.parts:
         # The pieces' text is gone by now, so the row is kept as it was read.
-        source = "SELECT row_number, to_json(typed_row)::VARCHAR AS cells FROM rows typed_row"
+        source = f"SELECT row_number, to_json(typed_row)::VARCHAR AS cells FROM {batch.staged} typed_row"
     else:
         cells = f" || {literal(_SEPARATOR)} || ".join(f"coalesce(c{at}, '')" for at in range(width))
         source = f"SELECT row_number() OVER () AS row_number, {cells} AS cells FROM {batch.table.relation}"
-    space.make("refused_cells", f"FROM ({source}) SEMI JOIN problems USING (row_number)")
-    texts = (row.cells for row in space.rows("FROM refused_cells ORDER BY row_number"))
+    refused = space.table(f"FROM ({source}) SEMI JOIN {batch.refused} USING (row_number)")
+    texts = (row.cells for row in space.rows(f"FROM {refused} ORDER BY row_number"))
     before = batch.bad_rows
     _add(batch, ((*problem, text) for problem, text in zip(batch.problems(one_a_row=True), texts, strict=True)))
     batch.count -= batch.bad_rows - before
 
 
 def _add(batch: Batch, rows: Iterable[Sequence[Any]]) -> None:
-    batch.space.put("more_bad_rows", _BAD_ROWS, rows)
-    if batch.bad_rows:
-        batch.space.run("INSERT INTO bad_rows FROM more_bad_rows")
-    else:
-        batch.space.make("bad_rows", "FROM more_bad_rows")
-    batch.bad_rows = batch.space.size("bad_rows")
+    more = batch.space.from_rows(_BAD_ROWS, rows)
+    batch.skipped = Relation.union(batch.skipped, more)
+    batch.bad_rows = batch.space.size(batch.skipped)
 
 
 def _kept_rows(batch: Batch) -> Iterator[tuple[Any, ...]]:
-    for row in batch.space.rows("FROM bad_rows ORDER BY line"):
+    for row in batch.space.rows(f"FROM {batch.skipped} ORDER BY line"):
         yield row.line, row.name or "", row.value or "", row.cause, *(row.cells or "").split(_SEPARATOR)
 
 

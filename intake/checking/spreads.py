@@ -11,6 +11,7 @@ from typing import Any
 
 from django.db.models import OuterRef, Subquery
 
+from common.bulk.relation import Relation
 from intake.batch import Batch
 from market.models import Instrument, Load, Trade
 from rulebook.figures import plain
@@ -23,7 +24,7 @@ _NAMED = 5
 _MOST_STORED_SIBLINGS = 200
 
 
-def warn(batch: Batch, trades: str) -> None:
+def warn(batch: Batch, trades: Relation) -> None:
     """`trades` has `instrument_id` and `price`."""
     # A feed's notes go to a program, batch after batch. Its instruments are looked at when they are new.
     if batch.load.door == Load.Door.FEED and not batch.added_instruments:

@@ -1,233 +1,127 @@
-"""From a table of text to typed rows, with every problem found before anything is stored.
+"""From a table of text to typed rows, with every problem found before anything is stored."""
 
-The file is read once. Times and ids are typed in SQL as they go by. Every other column has few
-distinct texts, so each of those is read once, and joined back.
-"""
+from collections.abc import Iterator, Mapping, Sequence
 
-from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime, time
-from decimal import Decimal
-from typing import Any
-
-from common import spelling
-from common.bulk.workspace import literal
+from common.bulk.relation import Relation
+from common.bulk.workspace import Workspace, literal
 from common.fields import CODE_LENGTH
-from common.spelling import DateOrder, DecimalMark
 from intake.batch import Batch
-from intake.checking import clocks, codes, raw_rows, skipping, times_of_day
-from intake.checking.clocks import Written
-from intake.checking.columns import Code, Column, Conventions, Day, Id, Instant, Number, Text
+from intake.checking import clocks, codes, raw_rows, skipping, times_of_day, values
+from intake.checking.columns import Code, Column, Id, Instant
+from intake.checking.values import MISSING_VALUES as MISSING_VALUES
+from intake.checking.values import MISSING_WORDS as MISSING_WORDS
+from intake.checking.values import Reading, Readings
 
-MISSING_WORDS = {"null", "nan", "n/a", "\\n"}
-MISSING_VALUES = MISSING_WORDS | {"na", "none", "nat", "-"}
-
-_NO_TIME_OF_DAY = "has no time of day; if another column has it, give --map date=THEIRS --map time=THEIRS"
-_PLAIN_NUMBER = r"\d{1,9}(\.\d{1,9})?"
-_LIKE_THOUSANDS = r"[1-9]\d{0,2}\.\d{3}"
 _ROUNDED_BY_EXCEL = r"\d([.,]\d+)?[Ee]\+\d+"
+_EXCEL_ADVICE = "looks like an id that Excel has rounded; export it with the column formatted as text"
 
 
-def stage(batch: Batch, columns: Sequence[Column]) -> None:
-    """Makes `rows`, or raises with the problems."""
+def stage(batch: Batch, columns: Sequence[Column]) -> Relation:
+    """The typed rows, which also become `batch.staged`. Or raises with the problems."""
     given = [column for column in columns if batch.matching.gives(column.name)]
-    raw_rows.read(batch, given)
+    named = [column for column in given if isinstance(column, Code)]
+    raw = raw_rows.read(batch, given)
     skipping.begin(batch)
     if raw_rows.day_of_row(batch):
-        times_of_day.complete(batch)
-    for column in given:
-        if isinstance(column, Instant):
-            raw_rows.type_times_in_digits(batch, column.name)
-    listed = [column for column in given if not isinstance(column, Id | Instant)]
-    for column in listed:
-        _list_distinct(batch, column)
-    odd = {column.name: _odd_texts(batch, column) for column in given if not isinstance(column, Id)}
-    if not raw_rows.day_of_row(batch):
-        times_of_day.refuse_without_date(batch, odd.get("time", ()))
-    conventions = _conventions(batch, given, odd)
-    for column in given:
-        if isinstance(column, Instant):
-            _read_odd_instants(batch, column, odd[column.name], conventions[column.name])
-        elif not isinstance(column, Id):
-            _read_odd_values(batch, column, odd[column.name], conventions[column.name])
-    named = [column for column in given if isinstance(column, Code)]
+        times_of_day.complete(batch, raw)
+    readings = values.read(batch, raw, given)
     if batch.skips_bad_rows:
-        _skip_before_adding_codes(batch, given, named)
-    codes.resolve(batch, named)
-    _refuse_unreadable(batch, given)
-    skipping.leave_out(batch, "raw", "rowid + 1")
-    _assemble(batch, columns, given)
-    skipping.leave_out(batch, "typed", "row_number")
+        # A line of totals or a repeated header must not leave a participant or an instrument behind.
+        _leave_out_unreadable(batch, raw, given, readings)
+        readings |= {each.name: _still_used(batch.space, raw, each.name, readings[each.name]) for each in named}
+    readings |= codes.identified(batch, raw.numbered(), named, readings)
+    _leave_out_unreadable(batch, raw, given, readings)
 
-
-def _list_distinct(batch: Batch, column: Column) -> None:
-    """Makes the column's lookup table. A positive number in plain digits is read here and now."""
-    value = f"NULL::{column.sql_type}"
-    if isinstance(column, Number) and column.maximum is None and column.name not in batch.matching.factors:
-        pattern = r"\d{1,9}" if column.whole else _PLAIN_NUMBER
-        plain = f"regexp_full_match(text, '{pattern}') AND NOT regexp_full_match(text, '{_LIKE_THOUSANDS}')"
-        value = f"nullif(CASE WHEN {plain} THEN text::{column.sql_type} END, 0)"
-    batch.space.make(
-        f"{column.name}__texts",
-        f"""SELECT text, {value} AS value, NULL::VARCHAR AS cause
-            FROM (SELECT DISTINCT "{column.name}" AS text FROM raw) WHERE text IS NOT NULL""",
-    )
-
-
-def _odd_texts(batch: Batch, column: Column) -> list[str]:
-    if isinstance(column, Instant):
-        return batch.space.column(f'SELECT DISTINCT "{column.name}" FROM raw WHERE "{column.name}" IS NOT NULL')
-    return batch.space.column(f"SELECT text FROM {column.name}__texts WHERE value IS NULL")
-
-
-def _conventions(batch: Batch, given: Sequence[Column], odd: dict[str, list[str]]) -> dict[str, Conventions]:
-    """What the sender said, else what the column proves, else what the rest of the file proves."""
-    marks: dict[str, set[DecimalMark]] = {}
-    orders: dict[str, set[DateOrder]] = {}
-    for column in given:
-        name = column.name
-        if name in batch.matching.constants:
-            continue
-        if isinstance(column, Number):
-            marks[name] = spelling.decimal_marks(odd[name])
-            if batch.space.size(f"{name}__texts WHERE value IS NOT NULL AND contains(text, '.')"):
-                marks[name].add(DecimalMark.POINT)
-        elif isinstance(column, Instant | Day):
-            orders[name] = spelling.date_orders(odd[name])
-    batch.decimal_marks.update(*marks.values())
-    batch.date_orders.update(*orders.values())
-
-    def proven(in_column: set[Any] | None, in_file: set[Any]) -> Any:
-        found = in_column or in_file
-        return next(iter(found)) if len(found) == 1 else None
-
-    options, table = batch.options, batch.table
-    for flag, stated, shown in (
-        ("--decimal", options.decimal, batch.decimal_marks),
-        ("--date-order", options.date_order, batch.date_orders),
-    ):
-        if stated and (others := set(map(str, shown)) - {stated}):
-            table.notes.append(
-                f"Warning: {flag} {stated} was given, but some values can only be read as {others.pop()}. If the whole "
-                "file is written so, others have been misread: withdraw this load, and leave the option out."
-            )
-    by_machine = DecimalMark.POINT if table.machine_written else None
-    return {
-        name: Conventions(
-            DecimalMark(options.decimal)
-            if options.decimal
-            else proven(marks.get(name), batch.decimal_marks) or by_machine,
-            DateOrder(options.date_order) if options.date_order else proven(orders.get(name), batch.date_orders),
-            table.comma_separated,
-            batch.matching.factors.get(name, Decimal(1)),
-        )
-        for name in (column.name for column in given)
-    }
-
-
-def _is_missing(text: str, column: Column) -> bool:
-    word = text.strip().lower()
-    if isinstance(column, Text):
-        return not word or (isinstance(column, Code) and word in MISSING_WORDS)
-    return not word or word in MISSING_VALUES
-
-
-def _read_odd_values(batch: Batch, column: Column, texts: list[str], conventions: Conventions) -> None:
-    def readings() -> Iterator[tuple[str, Any, str | None]]:
-        for text in texts:
-            try:
-                yield (text, None if _is_missing(text, column) else column.read(text.strip(), conventions), None)
-            except spelling.Unreadable as error:
-                yield text, None, error.explained
-
-    if texts:
-        batch.space.put("read", {"text": "VARCHAR", "value": column.sql_type, "cause": "VARCHAR"}, readings())
-        table = f"{column.name}__texts"
-        batch.space.make(table, f"FROM {table} WHERE value IS NOT NULL UNION ALL FROM read")
-
-
-def _read_odd_instants(batch: Batch, column: Instant, texts: list[str], conventions: Conventions) -> None:
-    def reading(text: str) -> tuple[datetime | None, int | None]:
-        if _is_missing(text, column):
-            return None, None
-        found = spelling.moment(text, conventions.date_order)
-        if isinstance(found, datetime):
-            written = Written.WITH_OFFSET if found.tzinfo else Written.ON_LOCAL_CLOCK
-            return found, written.value
-        if not column.or_date:
-            raise spelling.Unreadable(_NO_TIME_OF_DAY if column.name == "time" else "has no time of day")
-        return datetime.combine(found, time.min, UTC), Written.AS_DATE.value
-
-    def readings() -> Iterator[tuple[Any, ...]]:
-        for text in texts:
-            try:
-                yield text, *reading(text), None
-            except spelling.Unreadable as error:
-                undated = column.name == "time" and not raw_rows.day_of_row(batch) and times_of_day.lacks_a_date(text)
-                yield text, None, None, undated or error.explained
-
-    name = column.name
-    columns = {"text": "VARCHAR", "value": "TIMESTAMP", "written": "TINYINT", "cause": "VARCHAR"}
-    batch.space.put(f"{name}__texts", columns, readings())
-    if texts:
-        batch.space.run(
-            f'UPDATE raw SET {name}__at = value, {name}__written = written FROM {name}__texts WHERE "{name}" = text'
-        )
-
-
-def _skip_before_adding_codes(batch: Batch, given: Sequence[Column], named: Sequence[Code]) -> None:
-    """A line of totals or a repeated header must not leave a participant or an instrument behind."""
-    _refuse_unreadable(batch, given)
-    skipping.leave_out(batch, "raw", "rowid + 1")
-    for name in (column.name for column in named):
-        batch.space.make(f"{name}__texts", f'FROM {name}__texts SEMI JOIN raw ON "{name}" = text')
-
-
-def _refuse_unreadable(batch: Batch, given: Sequence[Column]) -> None:
-    queries = []
-    for column in given:
-        name, found = column.name, f'SELECT row_number, {literal(column.name)}, "{column.name}"'
-        if isinstance(column, Id):
-            queries.append(
-                f"""{found}, CASE
-                        WHEN "{name}" IS NULL THEN 'is empty'
-                        WHEN strlen("{name}") > {CODE_LENGTH} THEN 'is longer than {CODE_LENGTH} characters'
-                        WHEN contains("{name}", chr(0)) THEN 'has a control character'
-                        ELSE 'looks like an id that Excel has rounded; export it with the column formatted as text'
-                    END
-                    FROM numbered_raw
-                    WHERE "{name}" IS NULL AND {column.needs_value} OR strlen("{name}") > {CODE_LENGTH}
-                       OR contains("{name}", chr(0))
-                       OR contains("{name}", '+') AND regexp_full_match("{name}", '{_ROUNDED_BY_EXCEL}')"""
-            )
-            continue
-        failed = f"cause IS NOT NULL OR value IS NULL AND {column.needs_value}"
-        if batch.space.size(f"{name}__texts WHERE {failed}"):
-            joined = f'numbered_raw JOIN {name}__texts ON "{name}" = text'
-            queries.append(f"{found}, coalesce(cause, 'is empty') FROM {joined} WHERE {failed}")
-        if column.needs_value:
-            untyped = f"AND {name}__at IS NULL" if isinstance(column, Instant) else ""
-            queries.append(f"""{found}, 'is empty' FROM numbered_raw WHERE "{name}" IS NULL {untyped}""")
-    batch.refuse_found(*queries)
-
-
-def _assemble(batch: Batch, columns: Sequence[Column], given: Sequence[Column]) -> None:
-    values, joins = ["row_number"], []
-    for column in given:
-        name = column.name
-        if isinstance(column, Instant):
-            values.append(f"{name}__at, {name}__written")
-        elif isinstance(column, Id):
-            values.append(f'raw."{name}"')
-        else:
-            values.append(f'coalesce({name}__texts.value, {_default(column)}) AS "{name}"')
-            joins.append(f'LEFT JOIN {name}__texts ON raw."{name}" = {name}__texts.text')
-    values += codes.id_columns(columns, given)
-    batch.space.view("unzoned", f"SELECT {', '.join(values)} FROM numbered_raw raw {' '.join(joins)}")
-    clocks.make_typed(batch, [column for column in given if isinstance(column, Instant)])
-    batch.space.drop("raw")
+    unzoned = _with_values(batch.space, raw, columns, given, readings)
+    typed = clocks.in_utc(batch, raw, unzoned, [column for column in given if isinstance(column, Instant)])
+    batch.space.drop(raw)
+    skipping.leave_out(batch, typed, "row_number")
     # In a table, a column that the file lacks would take as much room as a filled one.
     absent = (f'{_default(column)}::{column.sql_type} AS "{column.name}"' for column in columns if column not in given)
-    batch.space.view("rows", f"SELECT {', '.join(['*', *absent])} FROM typed")
+    batch.take(typed.select(", ".join(["*", *absent])))
+    return batch.staged
+
+
+def _still_used(space: Workspace, raw: Relation, name: str, readings: Mapping[str, Reading]) -> dict[str, Reading]:
+    return {text: readings[text] for text in space.column(f'SELECT DISTINCT "{name}" FROM {raw}') if text}
+
+
+def _leave_out_unreadable(batch: Batch, raw: Relation, given: Sequence[Column], readings: Readings) -> None:
+    """Or raise, unless bad rows are skipped."""
+
+    def problems(name: str, cause: str, rows: str) -> str:
+        return f'SELECT row_number, {literal(name)}, "{name}", {cause} FROM {rows}'
+
+    rows, queries = raw.numbered(), []
+    faults = [(column.name, *fault) for column in given for fault in _faults(column)]
+    tests = ", ".join(f"bool_or({condition})" for _, condition, _ in faults)
+    occurring = batch.space.tuples(f"SELECT {tests} FROM {raw}")[0] if faults else ()
+    for (name, condition, cause), occurs in zip(faults, occurring, strict=True):
+        if occurs:
+            queries.append(problems(name, cause, rows.where(condition)))
+    for column in given:
+        if failed := list(_failed(column, readings.get(column.name, {}))):
+            causes = batch.space.from_rows({"text": "VARCHAR", "cause": "VARCHAR"}, failed)
+            queries.append(problems(column.name, "c.cause", f'{rows} JOIN {causes} c ON "{column.name}" = c.text'))
+    batch.refuse_found(*queries)
+    skipping.leave_out(batch, raw, "rowid + 1")
+
+
+def _faults(column: Column) -> Iterator[tuple[str, str]]:
+    """SQL for what can be wrong with a cell that has no reading: the condition, and the cause."""
+    cell = f'"{column.name}"'
+    if column.needs_value:
+        yield f"{cell} IS NULL" + (f" AND {column.name}__at IS NULL" * isinstance(column, Instant)), "'is empty'"
+    if isinstance(column, Id):
+        causes = {
+            f"strlen({cell}) > {CODE_LENGTH}": f"is longer than {CODE_LENGTH} characters",
+            f"contains({cell}, chr(0))": "has a control character",
+            f"contains({cell}, '+') AND regexp_full_match({cell}, '{_ROUNDED_BY_EXCEL}')": _EXCEL_ADVICE,
+        }
+        first = " ".join(f"WHEN {condition} THEN {literal(cause)}" for condition, cause in causes.items())
+        yield " OR ".join(causes), f"CASE {first} END"
+
+
+def _failed(column: Column, readings: Mapping[str, Reading]) -> Iterator[tuple[str, str]]:
+    for text, reading in readings.items():
+        if reading.cause or (reading.value is None and column.needs_value):
+            yield text, reading.cause or "is empty"
+
+
+def _with_values(
+    space: Workspace, raw: Relation, columns: Sequence[Column], given: Sequence[Column], readings: Readings
+) -> Relation:
+    """The rows with each text's value in its place, and the ids of their codes. Instants stay as they were written."""
+    selected, joins = ["row_number"], []
+    for column in given:
+        name, cell, lookup = column.name, f'raw."{column.name}"', f"{column.name}__texts"
+        if isinstance(column, Instant):
+            selected.append(f"{name}__at, {name}__written")
+        elif isinstance(column, Id):
+            selected.append(cell)
+        else:
+            value = f"try_cast({cell} AS {column.sql_type})"
+            if readings[name] or isinstance(column, Code):
+                types = {"text": "VARCHAR", "value": column.sql_type, "id": "BIGINT", "product_id": "BIGINT"}
+                meanings = ((text, each.value, each.id, each.product_id) for text, each in readings[name].items())
+                joins.append(f"LEFT JOIN {space.from_rows(types, meanings)} {lookup} ON {cell} = {lookup}.text")
+                value = f"CASE WHEN {lookup}.text IS NULL THEN {value} ELSE {lookup}.value END"
+            selected.append(f'coalesce({value}, {_default(column)}) AS "{name}"')
+    selected += id_columns(columns, given)
+    return Relation.of(f"SELECT {', '.join(selected)} FROM {raw.numbered()} raw {' '.join(joins)}")
+
+
+def id_columns(columns: Sequence[Column], given: Sequence[Column]) -> list[str]:
+    """Every row gets a `product_id`: its instrument's, else its product's, else none."""
+    named = [column for column in columns if isinstance(column, Code)]
+    ids = [
+        f"{f'{column.name}__texts.id' if column in given else 'NULL::BIGINT'} AS {column.name}_id"
+        for column in named
+        if column.name != "product"
+    ]
+    sources = {"instrument": "instrument__texts.product_id", "product": "product__texts.id"}
+    present = [source for name, source in sources.items() if any(code.name == name and code in given for code in named)]
+    return [*ids, f"coalesce({', '.join([*present, 'NULL::BIGINT'])}) AS product_id"]
 
 
 def _default(column: Column) -> str:

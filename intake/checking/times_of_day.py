@@ -1,7 +1,7 @@
 """Times that are only digits: `101500`, `101501250`, or `36900.5` seconds of the day.
 
-The whole column decides how they are read, and where it cannot, the sender is asked. They wait in `raw.time__digits`,
-beside the text of their date in `raw.time__day`.
+The whole column decides how they are read, and where it cannot, the sender is asked. They wait in the raw rows'
+`time__digits`, beside the text of their date in `time__day`.
 """
 
 import re
@@ -11,6 +11,7 @@ from decimal import Decimal
 from typing import Any
 
 from common import spelling
+from common.bulk.relation import Relation
 from common.bulk.workspace import literal
 from common.errors import Refusal
 from common.spelling import DateOrder
@@ -24,7 +25,6 @@ DIGITS = r"(\d{1,9}|\d{11,12}|\d{14,15})([.,]\d{1,20})?"
 _DAY = 86_400 * 10**6
 _WHOLE = "split_part(time__digits, '.', 1)"
 _FRACTION = "split_part(time__digits, '.', 2)"
-_WAITING = "raw WHERE time__digits IS NOT NULL"
 _EXCEL_EPOCH = date(1899, 12, 30)
 _NAMES = {
     TimeOfDay.HHMMSS: "HHMMSS",
@@ -36,18 +36,18 @@ _NAMES = {
 _NAME_THE_DATE = "name the date's column with --map date=THEIRS, or give --set date=YYYY-MM-DD"
 
 
-def complete(batch: Batch) -> None:
-    """Puts the waiting times on their dates, in `raw.time__at`."""
-    space = batch.space
-    if not space.size(_WAITING):
+def complete(batch: Batch, raw: Relation) -> None:
+    """Puts the table's waiting times on their dates, in its `time__at`."""
+    space, waiting = batch.space, raw.numbered().where("time__digits IS NOT NULL")
+    if not space.size(waiting):
         return
-    _read_days(batch)
-    if _carry_their_dates(batch):
-        space.run("UPDATE raw SET time = time__digits WHERE time__digits IS NOT NULL")
+    days = _read_days(batch, waiting)
+    if _carry_their_dates(batch, waiting, days):
+        space.run(f"UPDATE {raw} SET time = time__digits WHERE time__digits IS NOT NULL")
         return
-    width, lost_zeros = _layout(batch)
+    width, lost_zeros = _layout(batch, waiting)
     readings = _readings(width, lost_zeros)
-    reading = TimeOfDay(batch.options.time_of_day or _proven(batch, readings, width))
+    reading = TimeOfDay(batch.options.time_of_day or _proven(batch, waiting, readings, width))
     name = _NAMES[reading] + (
         {8: "cc", 9: "mmm", 12: "uuuuuu", 15: "n" * 9}.get(width, "") if reading == "hhmmss" else ""
     )
@@ -59,14 +59,14 @@ def complete(batch: Batch) -> None:
     stand_in = f"{literal(BEGINNING.date())}::TIMESTAMP"
     batch.refuse_found(
         f"""SELECT row_number, 'time', time__digits, {literal(f"is not a time of day in {name}")}
-            FROM numbered_raw WHERE time__digits IS NOT NULL AND ({readings[reading]}) IS NULL""",
-        """SELECT row_number, 'date', time__day, cause FROM numbered_raw JOIN time__days ON time__day = text
-           WHERE time__digits IS NOT NULL AND cause IS NOT NULL""",
+            FROM {waiting} WHERE ({readings[reading]}) IS NULL""",
+        f"""SELECT row_number, 'date', time__day, cause FROM {waiting} JOIN {days} ON time__day = text
+            WHERE cause IS NOT NULL""",
     )
     space.run(
-        f"""UPDATE raw SET time__at = coalesce(day + to_microseconds({readings[reading]}), {stand_in}),
+        f"""UPDATE {raw} SET time__at = coalesce(day + to_microseconds({readings[reading]}), {stand_in}),
                            time__written = {Written.ON_LOCAL_CLOCK}
-            FROM time__days WHERE time__day = text AND time__digits IS NOT NULL"""
+            FROM {days} WHERE time__day = text AND time__digits IS NOT NULL"""
     )
 
 
@@ -101,8 +101,9 @@ def _unlike_excel(numbers: Sequence[str], today: date) -> bool:
     return not is_recent or last - first > (0 if is_coarse else 31)
 
 
-def _read_days(batch: Batch) -> None:
-    texts = batch.space.column(f"SELECT DISTINCT time__day FROM {_WAITING}")
+def _read_days(batch: Batch, waiting: Relation) -> Relation:
+    """Each `text` of a date, with its `day` or a `cause`."""
+    texts = batch.space.column(f"SELECT DISTINCT time__day FROM {waiting}")
     proven = spelling.date_orders(texts)
     batch.date_orders |= proven
     order = batch.options.date_order or (next(iter(proven)) if len(proven) == 1 else None)
@@ -116,16 +117,16 @@ def _read_days(batch: Batch) -> None:
             except spelling.Unreadable as error:
                 yield text, None, error.explained
 
-    batch.space.put("time__days", {"text": "VARCHAR", "day": "DATE", "cause": "VARCHAR"}, readings())
-    batch.space.run("UPDATE time__days SET text = '' WHERE text IS NULL")
+    days = batch.space.from_rows({"text": "VARCHAR", "day": "DATE", "cause": "VARCHAR"}, readings())
+    return days.select("coalesce(text, '') AS text, day, cause")
 
 
-def _carry_their_dates(batch: Batch) -> bool:
+def _carry_their_dates(batch: Batch, waiting: Relation, days: Relation) -> bool:
     """Whether they are whole times after all: Excel's numbers or epoch times that lie near the date beside them."""
     if batch.options.time_of_day not in ("", TimeOfDay.EXCEL):
         return False
     for digits, day in batch.space.tuples(
-        "SELECT time__digits, day FROM raw JOIN time__days ON time__day = text WHERE time__digits <> '' LIMIT 100"
+        f"SELECT time__digits, day FROM {waiting} JOIN {days} ON time__day = text LIMIT 100"
     ):
         try:
             found = spelling.moment(digits)
@@ -136,9 +137,9 @@ def _carry_their_dates(batch: Batch) -> bool:
     return True
 
 
-def _layout(batch: Batch) -> tuple[int, bool]:
+def _layout(batch: Batch, waiting: Relation) -> tuple[int, bool]:
     """The digits that a whole HHMMSS… has, and whether times after midnight show that leading zeros were dropped."""
-    shapes = batch.space.tuples(f"SELECT DISTINCT length({_WHOLE}), time__digits LIKE '0%' FROM {_WAITING}")
+    shapes = batch.space.tuples(f"SELECT DISTINCT length({_WHOLE}), time__digits LIKE '0%' FROM {waiting}")
     longest = max(length for length, _ in shapes)
     width = 8 if longest == 8 and (8, True) in shapes else max(6, -(-longest // 3) * 3)
     return width, width > 6 and (width == 8 or (width - 2, False) in shapes)
@@ -172,13 +173,13 @@ def _readings(width: int, lost_zeros: bool) -> dict[TimeOfDay, str]:
     }
 
 
-def _proven(batch: Batch, readings: dict[TimeOfDay, str], width: int) -> TimeOfDay:
+def _proven(batch: Batch, waiting: Relation, readings: dict[TimeOfDay, str], width: int) -> TimeOfDay:
     header = batch.theirs("time")
     candidates = [TimeOfDay.HHMMSS, TimeOfDay.SECONDS, TimeOfDay.HHMM, TimeOfDay.EXCEL]
     if width > 6:
         candidates = [TimeOfDay.HHMMSS, TimeOfDay.MILLISECONDS, TimeOfDay.SECONDS]
     counts = ", ".join(f"count({readings[reading]}) / count(*)" for reading in candidates)
-    [shares] = batch.space.tuples(f"SELECT {counts} FROM {_WAITING}")
+    [shares] = batch.space.tuples(f"SELECT {counts} FROM {waiting}")
     share = dict(zip(candidates, shares, strict=True))
     if share.get(TimeOfDay.EXCEL) == 1:
         return TimeOfDay.EXCEL
@@ -191,7 +192,7 @@ def _proven(batch: Batch, readings: dict[TimeOfDay, str], width: int) -> TimeOfD
             return TimeOfDay.HHMMSS
     if len(fitting) == 1:
         return fitting[0]
-    example = batch.space.scalar(f"SELECT time__digits FROM {_WAITING} LIMIT 1")
+    example = batch.space.scalar(f"SELECT time__digits FROM {waiting} LIMIT 1")
     choices = fitting or candidates
     raise Refusal(
         f"The column “{header}” has times of day such as “{example}”, which could be "

@@ -105,7 +105,7 @@ def _first_rows(table: Table) -> Table:
 
 def _as_read(batch: Batch, kind: Kind) -> Trial:
     names = [column.name for column in kind.columns if batch.matching.gives(column.name)]
-    rows = list(batch.space.rows(f"FROM rows ORDER BY row_number LIMIT {ROWS_SHOWN}"))
+    rows = list(batch.space.rows(f"FROM {batch.staged} ORDER BY row_number LIMIT {ROWS_SHOWN}"))
     products = Product.objects.in_bulk({row.product_id for row in rows} - {None})
     shown = [[_shown(getattr(row, name), products.get(row.product_id)) for name in names] for row in rows]
     notes = [
@@ -134,7 +134,8 @@ def _with_problems(batch: Batch, kind: Kind, refusal: BadRows) -> Trial:
         for column in kind.columns
         if isinstance(column, Choice) and column.name in batch.matching.positions
         for text in batch.space.column(
-            f"SELECT DISTINCT trim(value) FROM problems WHERE name = ? AND value <> '' ORDER BY 1 LIMIT {_MOST_WORDS}",
+            f"SELECT DISTINCT trim(value) FROM {batch.refused} WHERE name = ? AND value <> '' "
+            f"ORDER BY 1 LIMIT {_MOST_WORDS}",
             column.name,
         )
     ]

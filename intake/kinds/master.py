@@ -81,7 +81,7 @@ def _emptied(batch: Batch, row: Any, **blanks: Any) -> dict[str, Any]:
 
 def _refuse_contradictions(batch: Batch, code: str, *also: str) -> None:
     key = ", ".join([f'upper("{code}")', *also])
-    distinct = "(SELECT min(row_number) AS row_number, * EXCLUDE (row_number) FROM rows GROUP BY ALL)"
+    distinct = f"(SELECT min(row_number) AS row_number, * EXCLUDE (row_number) FROM {batch.staged} GROUP BY ALL)"
     numbered = f"(SELECT *, row_number() OVER (PARTITION BY {key} ORDER BY row_number) AS place FROM {distinct})"
     batch.refuse_where(
         "place > 1", code, "is in an earlier line too, with other values; keep the right line", rows=numbered

@@ -3,6 +3,7 @@
 from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
+from common.bulk.relation import Relation
 from common.bulk.workspace import literal
 from common.locks import Lock, lock_all
 from compliance import running
@@ -70,7 +71,9 @@ class Orders(Kind):
     in_pieces = True
 
     def hold(self, batch: Batch) -> None:
-        lock_all(self.lock, batch.space.column("SELECT DISTINCT product_id FROM rows") if batch.count else [])
+        lock_all(
+            self.lock, batch.space.column(f"SELECT DISTINCT product_id FROM {batch.staged}") if batch.count else []
+        )
 
     def hold_for_withdrawal(self, load: Load, footprint: Footprint) -> None:
         lock_all(self.lock, footprint.products)
@@ -81,18 +84,17 @@ class Orders(Kind):
             batch.refuse_where(_LACKS_QUANTITY, "quantity", "is empty")
             batch.stop_if_refused()
 
-        [span] = space.rows(f"SELECT {_SPAN} FROM rows")
+        [span] = space.rows(f"SELECT {_SPAN} FROM {batch.staged}")
         period = Period.through(span.first_at, span.last_at)
         near = OrderFile.objects.filter(shard__in=range(orderlog.SHARDS), trading_date__in=span.days)
         files = near.overlapping(period).in_bulk()
-        fresh, replaced = self._without_repeats(batch, files, period) if files else ("rows", [])
-        for stored in replaced:
-            self._rewrite_without_superseded(batch, stored)
+        fresh, superseded = self._without_repeats(batch, files, period) if files else (batch.staged, None)
+        replaced = self._rewrite_without(batch, files, superseded) if superseded else []
 
         written = OrderFile.objects.bulk_create(self._files_of(batch, fresh))
-        batch.record_arrival(fresh)
+        batch.record_days(fresh)
         if replaced:
-            batch.record_periods("rows")
+            batch.record_periods(batch.staged)
         orderlog.mark_files(replaced)
         orderlog.mark_files(written, orderlog.ARRIVAL)
         return sum(stored.events for stored in written)
@@ -113,8 +115,8 @@ class Orders(Kind):
     def taken_back(self, batch: Batch) -> str:
         files = [OrderFile(pk=number, file=part["file"]) for number, part in enumerate(batch.parts)]
         days = enumerate(part["trading_date"] for part in batch.parts)
-        batch.space.put("part_days", {"part": "BIGINT", "trading_date": "DATE"}, days)
-        return f"(SELECT * EXCLUDE (file_id) FROM {orderlog.read(batch.space, files)} JOIN part_days ON part = file_id)"
+        dated = batch.space.from_rows({"part": "BIGINT", "trading_date": "DATE"}, days)
+        return f"(SELECT * EXCLUDE (file_id) FROM {orderlog.read(batch.space, files)} JOIN {dated} ON part = file_id)"
 
     def follow_up(self, footprint: Footprint) -> None:
         # Orders rest in the book for days, so every later day's checks can change.
@@ -131,37 +133,36 @@ class Orders(Kind):
 
     def _without_repeats(
         self, batch: Batch, files: dict[int, OrderFile], period: Period
-    ) -> tuple[str, list[OrderFile]]:
-        """The rows to add, and the stored files that lose the rows in `superseded`."""
-        space = batch.space
-        loads = ((pk, each.load_id) for pk, each in files.items())
-        space.put("file_loads", {"file_id": "BIGINT", "load_id": "BIGINT"}, loads)
+    ) -> tuple[Relation, Relation | None]:
+        """The rows to add, and any stored events that they take the place of, by `file_id` and `sequence`."""
+        space, rows = batch.space, batch.staged
+        loads = space.from_rows(
+            {"file_id": "BIGINT", "load_id": "BIGINT"}, ((pk, f.load_id) for pk, f in files.items())
+        )
         terms = [name for name in self._given(batch) if name not in (*IDENTITY, "sequence")] if batch.replaces else []
-        space.make(
-            "earlier",
-            f"""SELECT {", ".join([*IDENTITY, *terms])}, sequence, file_id, load_id
-                FROM {orderlog.read(space, files.values())} JOIN file_loads USING (file_id)
-                WHERE time >= ? AND time < ? AND instrument_id IN (SELECT DISTINCT instrument_id FROM rows)""",
+        every = ", ".join([*IDENTITY, *terms])
+        earlier = space.table(
+            f"""SELECT {every}, sequence, file_id, load_id
+                FROM {orderlog.read(space, files.values())} JOIN {loads} USING (file_id)
+                WHERE time >= ? AND time < ? AND instrument_id IN (SELECT DISTINCT instrument_id FROM {rows})""",
             *(period.starts_at, period.ends_at),
         )
-        fresh = repeats.settle(batch, "rows", IDENTITY)
-        every = ", ".join([*IDENTITY, *terms])
-        if terms and space.size(f"(SELECT {every} FROM repeated EXCEPT ALL SELECT {every} FROM rows)"):
+        found = repeats.compare(batch, rows, earlier, IDENTITY)
+        fresh, repeated, superseded = found.fresh, found.repeated, found.superseded
+        if repeated and terms and space.size(f"({repeated.select(every)} EXCEPT ALL {rows.select(every)})"):
             # The same events with other terms, such as a corrected price.
-            space.run("INSERT INTO superseded SELECT * EXCLUDE (feed_product_id, feed_date) FROM repeated")
-            Load.objects.filter(pk__in=space.column("SELECT DISTINCT load_id FROM repeated")).update(
-                replaced_by=batch.load
-            )
-            fresh = "rows"
-        elif space.size("repeated") and not (batch.is_known_file and batch.load.batch_id):
-            repeated_orders.keep(space, batch.load, self._query(batch, f"rows ANTI JOIN {fresh} USING (row_number)"))
+            replaced = space.column(f"SELECT DISTINCT load_id FROM {repeated}")
+            Load.objects.filter(pk__in=replaced).update(replaced_by=batch.load)
+            fresh, superseded = rows, Relation.union(superseded, repeated)
+        elif repeated and not (batch.is_known_file and batch.load.batch_id):
+            repeated_orders.keep(space, batch.load, self._query(batch, f"{rows} ANTI JOIN {fresh} USING (row_number)"))
         if period.ends_at - period.starts_at == timedelta.resolution:
             # A batch within one instant shows no place of its own, so it follows those that came before.
-            last = space.scalar(f"SELECT max(sequence) FROM earlier WHERE abs(sequence) < {_MOST_IN_AN_INSTANT}")
-            fresh = f"(SELECT * REPLACE (sequence + {last or 0} AS sequence) FROM {fresh})"
-        return fresh, [files[pk] for pk in space.column("SELECT DISTINCT file_id FROM superseded")]
+            last = space.scalar(f"SELECT max(sequence) FROM {earlier} WHERE abs(sequence) < {_MOST_IN_AN_INSTANT}")
+            fresh = fresh.select(f"* REPLACE (sequence + {last or 0} AS sequence)")
+        return fresh, superseded
 
-    def _files_of(self, batch: Batch, fresh: str) -> list[OrderFile]:
+    def _files_of(self, batch: Batch, fresh: Relation) -> list[OrderFile]:
         """A part is kept as it is, unless it has repeated rows, or rows at one of the file's two ends."""
         if not batch.parts:
             return self._write(batch, fresh)
@@ -183,12 +184,15 @@ class Orders(Kind):
     def _query(self, batch: Batch, rows: str) -> str:
         return f"SELECT trading_date, {', '.join(self._given(batch))} FROM {rows}"
 
-    def _rewrite_without_superseded(self, batch: Batch, stored: OrderFile) -> None:
-        events = orderlog.read(batch.space, [stored])
-        rest = f"""SELECT DATE '{stored.trading_date}' AS trading_date, * EXCLUDE (file_id)
-                   FROM {events} ANTI JOIN superseded USING (file_id, sequence)"""
-        OrderFile.objects.bulk_create(orderlog.write(batch.space, stored.load, rest))
-        OrderFile.objects.filter(pk=stored.pk).delete()
+    def _rewrite_without(self, batch: Batch, files: dict[int, OrderFile], superseded: Relation) -> list[OrderFile]:
+        """Returns the stored files that have lost events, and are gone."""
+        replaced = [files[pk] for pk in batch.space.column(f"SELECT DISTINCT file_id FROM {superseded}")]
+        for stored in replaced:
+            rest = f"""SELECT DATE '{stored.trading_date}' AS trading_date, * EXCLUDE (file_id)
+                       FROM {orderlog.read(batch.space, [stored])} ANTI JOIN {superseded} USING (file_id, sequence)"""
+            OrderFile.objects.bulk_create(orderlog.write(batch.space, stored.load, rest))
+            OrderFile.objects.filter(pk=stored.pk).delete()
+        return replaced
 
 
 def as_part(stored: OrderFile) -> dict[str, Any]:

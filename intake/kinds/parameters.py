@@ -123,7 +123,7 @@ class Percentiles(Ranges):
 
 class FastMarkets(Records):
     def hold(self, batch: Batch) -> None:
-        named = batch.space.column("SELECT DISTINCT product_id FROM rows") if batch.count else []
+        named = batch.space.column(f"SELECT DISTINCT product_id FROM {batch.staged}") if batch.count else []
         locking.lock_every(services.options_among(None if None in named else named))
 
     def stored(self, batch: Batch, rows: list[Any]) -> None:

@@ -9,6 +9,7 @@ from intake.batch import Batch
 from intake.checking.columns import INSTRUMENT, OWNING_PRODUCT, TIME, Number, fraction
 from intake.kinds.base import Kind
 from intake.storing import repeats, shared_rows
+from market import series, spans
 from market.models import Instrument, Quote, SuppliedReference, Volatility
 from rulebook.terms import InstrumentKind
 
@@ -25,32 +26,32 @@ class Series(Kind):
     def store(self, batch: Batch) -> int:
         table = self.models[0]._meta.db_table
         identity = {"instrument_id": "BIGINT", "time": "TIMESTAMP", **dict.fromkeys(self.values, PRICE)}
-        repeats.pull_earlier(batch, "rows", table, identity)
-        batch.space.view("fresh", f"FROM {repeats.settle(batch, 'rows', list(identity))}")
-        shared_rows.note_in_bulk(batch, self.models[0], "repeated")
-        batch.space.push(
-            table,
-            f"SELECT {', '.join(identity)}, sequence, {batch.load.pk} AS load_id FROM fresh ORDER BY instrument_id, "
-            f"time",
-        )
-        batch.footprint.instruments = batch.record_arrival("fresh")
-        if repeats.remove_superseded(batch, table):
-            batch.footprint.instruments = batch.record_periods("rows")
-        return batch.space.size("fresh")
+        earlier = repeats.stored_beside(batch, batch.staged, table, identity)
+        found = repeats.compare(batch, batch.staged, earlier, list(identity))
+        if found.repeated:
+            shared_rows.note_in_bulk(batch, self.models[0], found.repeated)
+        series.add(batch.space, table, found.fresh, self.values, batch.load)
+        added = batch.record_days(found.fresh)
+        if found.superseded:
+            series.remove(batch.space, table, found.superseded)
+            batch.footprint.instruments = batch.record_periods(batch.staged)
+        else:
+            batch.footprint.instruments = spans.by_instrument(batch.space, found.fresh)
+        return added
 
 
 class Quotes(Series):
     def store(self, batch: Batch) -> int:
         # Feeds write zero for a missing side. Only a strategy can really be quoted at zero.
         strategies = Instrument.objects.exclude(kind=InstrumentKind.OUTRIGHT).values_list("pk")
-        batch.space.put("strategies", {"id": "BIGINT"}, strategies)
+        may_be_zero = batch.space.from_rows({"id": "BIGINT"}, strategies)
         sides = (
-            f"CASE WHEN {side} <> 0 OR instrument_id IN (FROM strategies) THEN {side} END AS {side}"
+            f"CASE WHEN {side} <> 0 OR instrument_id IN (FROM {may_be_zero}) THEN {side} END AS {side}"
             for side in self.values
         )
-        batch.space.run("ALTER VIEW rows RENAME TO as_given")
-        batch.space.view("rows", f"SELECT * REPLACE ({', '.join(sides)}) FROM as_given")
-        batch.note_where("bid IS NULL OR ask IS NULL", "Quotes that lack a side, and so give no midpoint", rows="rows")
+        batch.staged = batch.staged.select(f"* REPLACE ({', '.join(sides)})")
+        lacking = "Quotes that lack a side, and so give no midpoint"
+        batch.note_where("bid IS NULL OR ask IS NULL", lacking, rows=batch.staged)
         return super().store(batch)
 
 

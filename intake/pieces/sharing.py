@@ -13,6 +13,7 @@ from django.db import connection
 
 from common.bulk import storage
 from common.bulk.cores import helped
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace
 from common.locks import Lock, held_across_transactions, if_free, share_out
 from common.spelling import DecimalMark
@@ -64,15 +65,14 @@ def help_out(now: datetime) -> None:
 
 
 def gather(batch: Batch, kind: Kind, pieces: Sequence[Piece]) -> None:
-    """Makes `rows`, as `staging` does for a whole file."""
+    """Gives the batch its `staged` rows, as `staging` does for a whole file."""
     batch.count = sum(piece.findings["rows"] for piece in pieces)
     skipping.gather(batch, [piece.findings["passed_over"] for piece in pieces])
     batch.parts = [part for piece in pieces for part in piece.parts]
     batch.table.notes = pieces[0].findings["notes"]
     if batch.count:
-        batch.space.view("gathered", f"SELECT *, sequence AS row_number FROM {kind.taken_back(batch)}")
-        sequence = clocks.sequence(batch.space, "gathered", "time")
-        batch.space.view("rows", f"SELECT * REPLACE ({sequence} AS sequence) FROM gathered")
+        gathered = Relation(kind.taken_back(batch)).select("*, sequence AS row_number")
+        batch.take(gathered.select(f"* REPLACE ({clocks.sequence(batch.space, gathered, 'time')} AS sequence)"))
 
 
 def _read_waiting(pieces: PieceQuerySet, now: datetime, *, wait: bool, most: int | None = None) -> None:

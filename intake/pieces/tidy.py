@@ -155,14 +155,13 @@ def _by_clock(texts: Table, written: Table, products: Numbers) -> _Groups:
 
 
 def _staged(batch: Batch, columns: Sequence[Column], sample: Table) -> Table:
-    batch.space.duck.register("sample_texts", sample)
-    batch.table = replace(batch.table, relation="sample_texts", fallback=None)
+    batch.table = replace(batch.table, relation=batch.space.from_arrow(sample), fallback=None)
     try:
-        staging.stage(batch, columns)
+        rows = staging.stage(batch, columns)
     except Refusal as refusal:
         raise NotTidy from refusal
     kept = ", ".join(["trading_date", *orderlog.COLUMNS])
-    typed = tables.decoded(batch.space.duck.sql(f"SELECT {kept} FROM rows ORDER BY row_number").to_arrow_table())
+    typed = tables.decoded(batch.space.duck.sql(f"SELECT {kept} FROM {rows} ORDER BY row_number").to_arrow_table())
     if len(typed) != len(sample) or batch.table.broken:
         raise NotTidy
     return typed

@@ -7,6 +7,7 @@ from typing import Any
 from django.core.files.storage import default_storage
 
 from common.bulk import storage
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace, workspace
 from common.errors import Refusal
 from intake import recognition
@@ -69,13 +70,14 @@ def _findings(batch: Batch, piece: Piece) -> dict[str, Any]:
     }
 
 
-def _in_sequence(batch: Batch, piece: Piece) -> str:
+def _in_sequence(batch: Batch, piece: Piece) -> Relation:
     """The rows, each with its line in the whole file as its `sequence`."""
     if batch.rows_read == piece.lines:
-        return f"(SELECT * EXCLUDE (row_number) REPLACE (row_number + {piece.first_line - 1} AS sequence) FROM rows)"
+        return batch.staged.select(f"* EXCLUDE (row_number) REPLACE (row_number + {piece.first_line - 1} AS sequence)")
     shift = piece.first_line - 1 - (batch.table.lines_above_rows or 0)
-    lines = ((number, line + shift) for number, line in enumerate(batch.table.lines(), 1))
-    batch.space.put("lines", {"row_number": "BIGINT", "line": "BIGINT"}, lines)
-    if batch.space.scalar("SELECT max(line) FROM lines") >= piece.first_line + piece.lines:
+    numbers = ((number, line + shift) for number, line in enumerate(batch.table.lines(), 1))
+    lines = batch.space.from_rows({"row_number": "BIGINT", "line": "BIGINT"}, numbers)
+    if batch.space.scalar(f"SELECT max(line) FROM {lines}") >= piece.first_line + piece.lines:
         raise Refusal("its lines do not all end in a line feed")
-    return "(SELECT * EXCLUDE (row_number, line) REPLACE (line AS sequence) FROM rows JOIN lines USING (row_number))"
+    placed = Relation.of(f"FROM {batch.staged} JOIN {lines} USING (row_number)")
+    return placed.select("* EXCLUDE (row_number, line) REPLACE (line AS sequence)")

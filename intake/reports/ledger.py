@@ -20,11 +20,9 @@ _TYPES = {
 
 
 def add(space: Workspace, reports: Iterable[Report]) -> None:
-    space.put(
-        "new_reports", {name: _TYPES.get(name, "VARCHAR") for name in _FIELDS}, map(attrgetter(*_FIELDS), reports)
-    )
+    rows = space.from_rows({name: _TYPES.get(name, "VARCHAR") for name in _FIELDS}, map(attrgetter(*_FIELDS), reports))
     values = (f'"{name}"' if name in _TYPES else f"""coalesce("{name}", '') AS "{name}\"""" for name in _FIELDS)
-    space.push(TradeReport._meta.db_table, f"SELECT {', '.join(values)} FROM new_reports")
+    space.push(TradeReport._meta.db_table, f"SELECT {', '.join(values)} FROM {rows}")
 
 
 def of_load(load_id: int) -> list[Report]:

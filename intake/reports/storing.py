@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace, workspace
 from intake.batch import Batch, Footprint
 from intake.kinds.base import Kind
@@ -26,9 +27,12 @@ def store(links: Mapping[int, Links], kind: Kind, batch: Batch) -> int:
     if not batch.count or _was_loaded_without_reports(batch, links):
         return 0
     space, footprint = batch.space, batch.footprint
-    space.put("linked", {"row_number": "BIGINT"}, ((number,) for number in links))
-    batch.record_periods("(FROM rows SEMI JOIN linked USING (row_number))")
-    new = list(_reports(batch, links))
+    linked = space.from_rows({"row_number": "BIGINT"}, zip(links))
+    reported, whole_trades = (
+        Relation.of(f"FROM {batch.staged} {how} JOIN {linked} USING (row_number)") for how in ("SEMI", "ANTI")
+    )
+    batch.record_periods(reported)
+    new = list(_reports(batch, reported, links))
     earlier = ledger.related(new)
     _refuse_contradictions(batch, earlier, new)
     plan = between(earlier, [*earlier, *new], spare_cases=True)
@@ -38,9 +42,7 @@ def store(links: Mapping[int, Links], kind: Kind, batch: Batch) -> int:
 
     ledger.add(space, new)
     writing.make_way(space, plan, batch.load, footprint, batch.now)
-    with writing.rows_put_by(space, "reported_rows"):
-        space.view("whole_trades", "FROM reported_rows ANTI JOIN linked USING (row_number)")
-        added = writing.add(kind, batch, plan.add, plan.after.waiting, beside="whole_trades")
+    added = writing.add(kind, batch, plan.add, plan.after.waiting, beside=whole_trades)
     footprint.instruments = _periods(plan.complete)
     cancelled = writing.mark_cancelled(plan, footprint)
     batch.notes += _notes(plan, cancelled)
@@ -79,8 +81,8 @@ def _was_loaded_without_reports(batch: Batch, links: Mapping[int, Links]) -> boo
     return first.added > 0 and not TradeReport.objects.filter(load=first).exists()
 
 
-def _reports(batch: Batch, links: Mapping[int, Links]) -> Iterator[Report]:
-    for row in batch.space.rows("FROM rows SEMI JOIN linked USING (row_number) ORDER BY row_number"):
+def _reports(batch: Batch, rows: Relation, links: Mapping[int, Links]) -> Iterator[Report]:
+    for row in batch.space.rows(f"FROM {rows} ORDER BY row_number"):
         yield from reports_in(vars(row), links[row.row_number], batch.load.pk)
 
 

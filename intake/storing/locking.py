@@ -13,7 +13,7 @@ import psycopg
 from django.db import DatabaseError
 from django.db.models import Count, Q
 
-from common.errors import Busy
+from common.errors import Busy, Overtaken
 from common.locks import Lock, lock_all, waiting_at_most
 from intake.batch import Batch, Footprint
 from intake.checking.codes import by_code
@@ -26,10 +26,6 @@ MOST_TRIES = 4
 # The kinds that say which products and instruments there are, and how they are linked.
 CATALOGUE = ("products", "instruments", "legs")
 _CODES_ARE_UNIQUE = ("participant_code_unique", "instrument_code_unique")
-
-
-class Overtaken(Exception):
-    """Another transaction has changed what this one went by."""
 
 
 def persisting(work: Callable[[], None]) -> None:
@@ -67,7 +63,7 @@ def hold_named(batch: Batch, columns: Sequence[Column]) -> None:
     """Hold the products that the rows name, by themselves or by their instruments."""
 
     def named(column: str) -> list[Any]:
-        return batch.space.column(f'SELECT DISTINCT "{column}" FROM rows WHERE "{column}" IS NOT NULL')
+        return batch.space.column(f'SELECT DISTINCT "{column}" FROM {batch.staged} WHERE "{column}" IS NOT NULL')
 
     products = set(named("product_id"))
     for column in columns:

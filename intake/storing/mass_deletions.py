@@ -77,12 +77,13 @@ def _sequences(deletions: Sequence[Deletion], batch: Batch) -> list[int]:
     if not batch.count:
         return [0] * len(deletions)
     columns = {"number": "BIGINT", "position": "BIGINT", "time": "TIMESTAMP"}
-    batch.space.put("deletions", columns, ((n, each.position, each.time) for n, each in enumerate(deletions)))
+    placed = batch.space.from_rows(columns, ((n, each.position, each.time) for n, each in enumerate(deletions)))
     # Within an instant, `sequence` runs beside `row_number`.
     return batch.space.column(
-        """SELECT position + coalesce(shift, 0) FROM deletions LEFT JOIN (
-               SELECT time, min(sequence - row_number) AS shift FROM rows SEMI JOIN deletions USING (time) GROUP BY time
-           ) USING (time) ORDER BY number"""
+        f"""SELECT position + coalesce(shift, 0) FROM {placed} LEFT JOIN (
+                SELECT time, min(sequence - row_number) AS shift
+                FROM {batch.staged} SEMI JOIN {placed} d USING (time) GROUP BY time
+            ) USING (time) ORDER BY number"""
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from common.bulk import storage
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace, workspace
 from intake.batch import Footprint
 from intake.storing import shared_rows
@@ -29,27 +30,30 @@ def hand_over(load: Load, files: Sequence[OrderFile], footprint: Footprint) -> N
     if not (repeats := list(waiting.select_related("load").order_by("load_id"))):
         return
     with workspace() as space:
-        space.make("gone", _numbered(orderlog.read(space, files)))
+        gone = space.table(_numbered(orderlog.read(space, files)))
         for heir, own in groupby(repeats, key=lambda each: each.load):
-            _hand_to(space, heir, list(own), footprint)
+            gone = _hand_to(space, gone, heir, list(own), footprint)
 
 
-def _hand_to(space: Workspace, heir: Load, repeats: list[RepeatedOrders], footprint: Footprint) -> None:
+def _hand_to(
+    space: Workspace, gone: Relation, heir: Load, repeats: list[RepeatedOrders], footprint: Footprint
+) -> Relation:
+    """Returns the events that are still gone."""
     dated = [
         f"SELECT *, DATE '{each.trading_date}' AS trading_date FROM {storage.parquet(space, each.file.name)}"
         for each in repeats
     ]
-    space.make("brought", _numbered(orderlog.union(dated)))
-    space.make("passing", f"FROM brought a SEMI JOIN gone b ON {_SAME}")
-    counts = space.tuples("SELECT product_id, trading_date, count(*) FROM passing GROUP BY ALL")
+    brought = space.table(_numbered(orderlog.union(dated)))
+    passing = space.table(f"FROM {brought} a SEMI JOIN {gone} b ON {_SAME}")
+    counts = space.tuples(f"SELECT product_id, trading_date, count(*) FROM {passing} GROUP BY ALL")
     if not counts:
-        return
-    orderlog.mark_files(OrderFile.objects.bulk_create(orderlog.write(space, heir, "FROM passing")))
+        return gone
+    orderlog.mark_files(OrderFile.objects.bulk_create(orderlog.write(space, heir, f"FROM {passing}")))
     shared_rows.pass_on(footprint, heir, {(product_id, day): size for product_id, day, size in counts})
-    keep(space, heir, f"FROM brought a ANTI JOIN gone b ON {_SAME}")
+    keep(space, heir, f"FROM {brought} a ANTI JOIN {gone} b ON {_SAME}")
     RepeatedOrders.objects.filter(pk__in=[each.pk for each in repeats]).delete()
     replaced.note(each.file.name for each in repeats)
-    space.make("gone", _numbered(f"(SELECT * EXCLUDE (copy) FROM gone a ANTI JOIN passing b ON {_SAME})"))
+    return space.table(_numbered(f"(SELECT * EXCLUDE (copy) FROM {gone} a ANTI JOIN {passing} b ON {_SAME})"))
 
 
 def _numbered(events: str) -> str:

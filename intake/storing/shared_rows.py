@@ -8,6 +8,7 @@ from typing import Any
 from django.db import connection
 from django.db.models import Model
 
+from common.bulk.relation import Relation
 from common.fields import array_literal
 from intake.batch import Batch, Footprint
 from market.models import Load, SharedRows
@@ -42,8 +43,8 @@ def note(batch: Batch, records: Iterable[Any], day: FeedDayKey | None = None) ->
         )
 
 
-def note_in_bulk(batch: Batch, model: type[Model], rows: str) -> None:
-    """Like `note`, for a table of the workspace with `id`, `feed_product_id` and `feed_date`."""
+def note_in_bulk(batch: Batch, model: type[Model], rows: Relation) -> None:
+    """Like `note`, for rows with `id`, `feed_product_id` and `feed_date`."""
     if batch.space.size(rows) and not _is_resent(batch):
         batch.space.push(
             SharedRows._meta.db_table,

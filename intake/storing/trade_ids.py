@@ -3,15 +3,15 @@
 An id counts within its trading day and its product, or its instrument where the product says so.
 """
 
-from collections.abc import Mapping
 from functools import reduce
 
 from django.db.models import Sum
 
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace, literal
 from intake.batch import Batch
 from intake.storing import shared_rows
-from market import segments
+from market import catalogue, tape
 from market.models import Product, Trade
 from rulebook.periods import Period
 from rulebook.terms import TradeIdScope
@@ -22,6 +22,13 @@ LATER_TERMS = ("aggressor", "buy_client", "sell_client")
 
 _DAY = "product_id, trading_date"
 _KEY = f"trade_id, {_DAY}, id_instrument"
+# Yields each row whose id is stored, with that trade's `id`, and the first term in which they differ, if any does.
+_KNOWN = f"""
+    SELECT row_number, trade_id, stored.id, product_id AS feed_product_id, trading_date AS feed_date,
+           {{difference}} AS difference
+    FROM {{rows}} n JOIN {{stored}} stored USING ({_KEY})
+    QUALIFY row_number() OVER (PARTITION BY row_number ORDER BY difference NULLS FIRST) = 1
+"""
 # Looking one id up costs about as much as listing so many.
 _LISTED_FOR_A_LOOK = 10
 _IF_PER_INSTRUMENT = "; if this venue counts ids per instrument, set the product's trade_id_scope to instrument"
@@ -38,88 +45,68 @@ def id_instrument() -> str:
     return f"CASE WHEN product_id IN ({listed}) THEN instrument_id ELSE 0 END" if listed else "0::BIGINT"
 
 
-def new_among(batch: Batch, incoming: str, terms: Mapping[str, str]) -> str:
-    """A subquery of the rows that are not stored yet. A known id with other `terms` is put down as a problem."""
-    scoped = id_instrument()
-    rows = _each_once(batch, f"(SELECT *, {scoped} AS id_instrument FROM {incoming})")
-    if known := _stored_with_ids(batch.space, rows, terms):
-        pairs = f"{rows} n JOIN (SELECT *, {scoped} AS id_instrument FROM {known}) stored USING ({_KEY})"
-        batch.space.make(
-            "known_ids",
-            f"""SELECT row_number, trade_id, stored.id, product_id AS feed_product_id, trading_date AS feed_date,
-                       {_first_difference(terms)} AS difference
-                FROM {pairs} QUALIFY row_number() OVER (PARTITION BY row_number ORDER BY difference NULLS FIRST) = 1""",
+def new_among(batch: Batch, incoming: Relation) -> Relation:
+    """The trades that are not stored yet. A known id with other terms is put down as a problem."""
+    scoped = f"*, {id_instrument()} AS id_instrument"
+    rows = _each_once(batch, incoming.select(scoped))
+    if stored := _stored_with_ids(batch.space, rows):
+        known = batch.space.table(
+            _KNOWN.format(rows=rows, stored=stored.select(scoped), difference=_first_difference())
         )
         batch.refuse_found(
             f"""SELECT row_number, 'trade_id', trade_id,
                        'is stored already, with another ' || difference || {_way_out("difference = 'instrument'")}
-                FROM known_ids WHERE difference IS NOT NULL"""
+                FROM {known} WHERE difference IS NOT NULL"""
         )
-        shared_rows.note_in_bulk(batch, Trade, "(FROM known_ids WHERE difference IS NULL)")
-        rows = f"{rows} ANTI JOIN known_ids USING (row_number)"
-    return f"(SELECT * EXCLUDE (id_instrument) FROM {rows})"
+        shared_rows.note_in_bulk(batch, Trade, known.where("difference IS NULL"))
+        rows = Relation.of(f"FROM {rows} ANTI JOIN {known} USING (row_number)")
+    return rows.select("* EXCLUDE (id_instrument)")
 
 
-def _each_once(batch: Batch, rows: str) -> str:
-    space = batch.space
+def _each_once(batch: Batch, rows: Relation) -> Relation:
     # Comparing hashes is much quicker, and two that are alike only cost the exact look.
-    if not space.scalar(f"SELECT count(*) - count(DISTINCT hash({_KEY})) FROM {rows}"):
+    if not batch.space.scalar(f"SELECT count(*) - count(DISTINCT hash({_KEY})) FROM {rows}"):
         return rows
-    space.make(
-        "once",
+    once = batch.space.table(
         f"SELECT min(row_number) AS row_number, min(sequence) AS sequence, * EXCLUDE (row_number, sequence) "
-        f"FROM {rows} GROUP BY ALL",
+        f"FROM {rows} GROUP BY ALL"
     )
     batch.refuse_found(
         f"""SELECT row_number, 'trade_id', trade_id, 'is in an earlier line too, with other values'
                    || {_way_out("instrument_id <> first(instrument_id) OVER same_id")}
-            FROM once WINDOW same_id AS (PARTITION BY {_KEY} ORDER BY row_number)
+            FROM {once} WINDOW same_id AS (PARTITION BY {_KEY} ORDER BY row_number)
             QUALIFY row_number() OVER same_id > 1"""
     )
-    return "once"
+    return once
 
 
-def _stored_with_ids(space: Workspace, rows: str, terms: Mapping[str, str]) -> str | None:
-    """A table of the stored trades that have one of the rows' keys. None if their days have no trades."""
+def _stored_with_ids(space: Workspace, rows: Relation) -> Relation | None:
+    """The stored trades that have one of the rows' keys."""
     incoming = {(pk, day): size for pk, day, size in space.tuples(f"SELECT {_DAY}, count(*) FROM {rows} GROUP BY ALL")}
     counted = ScreeningDay.objects.filter(trading_date__in={day for _, day in incoming})
     by_day = counted.values_list("instrument__product", "trading_date").annotate(Sum("trades"))
     stored = {(pk, day): size for pk, day, size in by_day if (pk, day) in incoming}
     if not stored:
         return None
-    products = Product.objects.prefetch_related("terms").in_bulk({pk for pk, _ in stored})
+    products = catalogue.products({pk for pk, _ in stored})
     period = reduce(Period.hull, (products[pk].day_period(day) for pk, day in stored))
-    space.put("stored_days", {"product_id": "BIGINT", "trading_date": "DATE"}, stored)
-    wanted = f"{rows} SEMI JOIN stored_days USING ({_DAY})"
+    wanted = f"FROM {rows}"
+    if len(stored) < len(incoming):
+        days = space.from_rows({"product_id": "BIGINT", "trading_date": "DATE"}, stored)
+        wanted += f" SEMI JOIN {days} USING ({_DAY})"
     if sum(map(incoming.__getitem__, stored)) * _LISTED_FOR_A_LOOK > sum(size for *_, size in by_day):
-        listed = "SELECT trade_id FROM market_trade WHERE time >= %s AND time < %s AND product_id = ANY(%s)"
-        space.pull("stored_ids", {"trade_id": "VARCHAR"}, listed, [period.starts_at, period.ends_at, list(products)])
-        wanted += " SEMI JOIN stored_ids USING (trade_id)"
-    columns = {"id": "BIGINT", **terms, "trading_date": "DATE", "product_id": "BIGINT"}
-    named = f"SELECT trade_id, {_DAY}, id_instrument AS instrument_id FROM {wanted}"
-    with space.pushed("named", "market_trade", named):
-        space.pull(
-            "stored_with_ids",
-            columns,
-            # OFFSET 0 keeps PostgreSQL to the index: during a live day its estimates lag far behind.
-            f"""SELECT t.* FROM named n, LATERAL (
-                SELECT {", ".join(columns)} FROM market_trade
-                WHERE (trade_id, {_DAY}) = (n.trade_id, n.product_id, n.trading_date)
-                  AND trade_id <> '' AND {segments.during(period)}
-                  AND instrument_id BETWEEN n.instrument_id AND coalesce(nullif(n.instrument_id, 0), {2**63 - 1})
-                OFFSET 0
-            ) t""",
-        )
-    return "stored_with_ids" if space.size("stored_with_ids") else None
+        wanted += f" SEMI JOIN {tape.ids_in(space, products, period)} USING (trade_id)"
+    named = Relation.of(f"SELECT trade_id, {_DAY}, id_instrument AS instrument_id {wanted}")
+    return space.unless_empty(tape.with_ids(space, named, period))
 
 
-def _first_difference(terms: Mapping[str, str]) -> str:
+def _first_difference() -> str:
     def differs(name: str) -> str:
         both_stated = f" AND n.{name} <> '' AND stored.{name} <> ''" if name in LATER_TERMS else ""
         shown = name if name == "match_id" else name.removesuffix("_id")
         return f"WHEN n.{name} IS DISTINCT FROM stored.{name}{both_stated} THEN '{shown}'"
 
-    return f"CASE {' '.join(map(differs, terms))} END"
+    return f"CASE {' '.join(map(differs, tape.TERMS))} END"
 
 
 def _way_out(in_other_instrument: str) -> str:

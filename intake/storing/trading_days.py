@@ -6,46 +6,22 @@ from contextlib import contextmanager
 from datetime import date, datetime
 from typing import Any
 
-import pgtrigger
-from django.db import connection
 from django.db.models import Count, Max, Min, QuerySet
 
 from abuse import running as abuse
-from accounts import audit
 from common.bulk.workspace import workspace
-from common.errors import Refusal
 from compliance import running
 from intake.batch import Footprint
 from market import locking, redating, sessions
 from market.models import FeedDay, Load, Product, Trade, TradeReport
 from otr import months
-from rulebook.periods import LONGEST_DAY, ONE_DAY, Period
-from surveillance import screening
+from rulebook.periods import BEGINNING, LONGEST_DAY, ONE_DAY, Period
+from surveillance import screening, slices
 from surveillance.models import ScreeningDay
 
 Days = dict[date, Period]
 # By load and trading day, the number of rows and the newest time.
 Arrivals = dict[tuple[int, date], tuple[int, datetime]]
-
-# Makes `moved`. Of trades that come to share an id and a day, all but one clash, and one that stays never does.
-_FIND_TRADES = """
-    CREATE TEMPORARY TABLE moved AS SELECT * FROM (
-        SELECT t.id, trade_id, trading_date, day, trade_id <> '' AND 1 < row_number() OVER (
-            PARTITION BY trade_id, instrument_id, day ORDER BY trading_date <> day, time
-        ) AS clashes
-        FROM unnest(%s::date[], %s::timestamptz[], %s::timestamptz[]) AS d (day, starts_at, ends_at)
-        JOIN market_trade t ON time >= starts_at AND time < ends_at WHERE product_id = %s
-    ) placed WHERE trading_date <> day
-"""
-_CLASHES = "SELECT trade_id, trade_id || '@' || trading_date, day FROM moved WHERE clashes"
-# First out of each other's way, since ids are held unique row by row.
-_MOVE_TRADES = """
-    UPDATE market_trade t SET trading_date = t.trading_date + 1000000 FROM moved WHERE t.id = moved.id;
-    UPDATE market_trade t
-    SET trading_date = day, trade_id = t.trade_id || CASE WHEN clashes THEN '@' || moved.trading_date ELSE '' END
-    FROM moved WHERE t.id = moved.id;
-    DROP TABLE moved
-"""
 
 
 def days_of(product: Product) -> Days:
@@ -83,7 +59,7 @@ def realign(product_id: int, now: datetime, *, may_rename: bool = False) -> None
     days, before = days_of(product), set(product.feed_days.values_list("product", "trading_date"))
     if not days:
         return
-    _move_trades(product, days, now, may_rename=may_rename)
+    redating.trades(product, days, now, may_rename=may_rename)
     for day, reports in _by_day(TradeReport.objects.filter(product=product), "time", days):
         reports.exclude(trading_date=day).update(trading_date=day)
     with workspace() as space:
@@ -97,25 +73,9 @@ def realign(product_id: int, now: datetime, *, may_rename: bool = False) -> None
     for day in traded:
         screening.screen_again(screening.instruments_of({product.pk: days[day]}), now)
     ScreeningDay.objects.filter(instrument__product=product).exclude(trading_date__in=traded).delete()
+    slices.count_again({product.pk: Period(BEGINNING)})
     for job in (running.JOB, months.JOB, abuse.JOB):
         job.mark({*before, *product.feed_days.values_list("product", "trading_date")})
-
-
-def _move_trades(product: Product, days: Days, now: datetime, *, may_rename: bool) -> None:
-    starts, ends = zip(*((period.starts_at, period.ends_at) for period in days.values()), strict=True)
-    with connection.cursor() as cursor:
-        cursor.execute(_FIND_TRADES, [[*days], [*starts], [*ends], product.pk])
-        cursor.execute(_CLASHES)
-        if clashes := cursor.fetchall():
-            trade_id, _, day = clashes[0]
-            if not may_rename:
-                raise Refusal(
-                    f"With these hours, {product} would have two trades with the id {trade_id} on {day}. "
-                    "Give the hours a later valid_from, or withdraw the load of those trades first."
-                )
-            audit.record(None, "trades.renamed", product, now, after={new: old for old, new, _ in clashes})
-    with pgtrigger.ignore("market.Trade:terms_never_change"), connection.cursor() as cursor:
-        cursor.execute(_MOVE_TRADES)
 
 
 def _timed_rows(product: Product) -> Iterator[tuple[str, QuerySet[Any], str]]:

@@ -8,14 +8,14 @@ from django.db.models import ProtectedError
 from accounts import audit
 from accounts.models import User
 from common.bulk.workspace import workspace
-from common.errors import Conflict, Refusal, required
+from common.errors import Conflict, Overtaken, Refusal, required
 from common.locks import check_keys_now
 from common.web.access import Can
 from intake import kinds, pipeline
 from intake.batch import Footprint
 from intake.storing import locking, native, shared_rows
-from intake.storing.resting_cases import Watch
 from market.models import Load
+from mistrades.resting import Watch
 
 
 def withdraw(actor: User | None, load: Load, now: datetime, *, reason: str) -> None:
@@ -41,9 +41,9 @@ def _take_back(actor: User | None, load: Load, now: datetime, reason: str) -> No
         raise Conflict("This load has been withdrawn already.")
     load.refresh_from_db()
     if Footprint.of(load) != footprint:
-        raise locking.Overtaken
+        raise Overtaken
 
-    cases = Watch(load, footprint)
+    cases = Watch(load, footprint.products)
     for heir, size in shared_rows.hand_over(load, footprint, kind.models).items():
         load.notes.append(f"Rows that stay, since {heir} brought them too: {size:,}.")
     load.save(update_fields=["notes"])

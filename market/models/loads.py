@@ -113,15 +113,18 @@ class SharedRows(models.Model):
 class FeedDayQuerySet(models.QuerySet["FeedDay"]):
     def within(self, periods: Mapping[int, Period]) -> list["FeedDay"]:
         """The days that overlap their product's period."""
+        # It imports the models.
+        from market import catalogue
+
         if not periods:
             return []
         whole = reduce(Period.hull, periods.values())
         near = self.filter(trading_date__range=(whole.starts_at.date() - ONE_DAY, whole.ends_at.date() + LONGEST_DAY))
-        return [
-            day
-            for day in near.filter(product__in=periods).prefetch_related("product__terms")
-            if day.product.day_period(day.trading_date).overlaps(periods[day.product_id])
-        ]
+        days = list(near.filter(product__any=periods))
+        products = catalogue.products({day.product_id for day in days}) if days else {}
+        for day in days:
+            day.product = products[day.product_id]
+        return [day for day in days if day.product.day_period(day.trading_date).overlaps(periods[day.product_id])]
 
 
 class FeedDay(models.Model):

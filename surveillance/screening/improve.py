@@ -3,20 +3,20 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace
 from market import books
 from rulebook.references import Quote, may_serve_as_reference
 from rulebook.terms import Origin
-from surveillance.screening.moments import with_latest
+from surveillance.screening import as_of
 from surveillance.screening.scope import Scope
 
 
-def outside_best_prices(space: Workspace, scope: Scope, fills: str) -> Iterator[int]:
+def outside_best_prices(space: Workspace, scope: Scope, fills: Relation, quotes: Relation | None) -> Iterator[int]:
     """Their ids. The best prices are the day's latest quote or, where there is none, the order log's book."""
     unquoted = defaultdict(list)
-    for fill in space.rows(
-        with_latest(space, f"(FROM {fills} WHERE origin = 'improve')", "quotes") + " ORDER BY p.time"
-    ):
+    improve = fills.where("origin = 'improve'").select("id, instrument_id, trading_date, time, price")
+    for fill in space.rows(f"FROM {as_of.latest(improve, quotes=quotes)} ORDER BY time"):
         is_todays = fill.quoted_at and fill.quoted_at >= scope.day_of(fill.instrument_id, fill.time).starts_at
         if not is_todays or (fill.bid is None and fill.ask is None):
             unquoted[fill.instrument_id, fill.trading_date].append(fill)

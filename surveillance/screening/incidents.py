@@ -9,6 +9,7 @@ from django.urls import reverse
 
 from accounts import dated_settings, notices
 from accounts.models import Notice
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace
 from common.templatetags.figures import clock
 from market.models import Instrument, Trade
@@ -23,14 +24,17 @@ from surveillance.screening.scope import Scope
 
 CODE = Alert.MISTRADE
 
+_RELEASED_NAME = Relation("screened")
+# Yields the flagged trades, each instrument's in order.
 _FLAGGED = """
-    SELECT id, f.instrument_id, number, event_at, time, f.trading_date, trade_id, price, reference, mistrade_range,
-           f.buyer_id, f.seller_id, f.origin, quantity
-    FROM screened JOIN fills f USING (id) WHERE flagged ORDER BY f.instrument_id, number, position
+    SELECT id, instrument_id, number, event_at, time, trading_date, trade_id, price, reference, mistrade_range,
+           buyer_id, seller_id, origin, quantity
+    FROM {screened} WHERE flagged ORDER BY instrument_id, number, position
 """
 
 
-def raise_alerts(space: Workspace, scope: Scope, now: datetime) -> None:
+def raise_alerts(space: Workspace, scope: Scope, now: datetime, screened: Relation | None = _RELEASED_NAME) -> None:
+    """`screened` has all trades of the scope, as `Judgement.trades` does."""
     candidates = Alert.objects.filter(code=CODE, instrument__any=scope.windows, occurred_at__gte=scope.period.starts_at)
     # One window that reaches back makes the whole day's alerts candidates, so only a few are fetched in full.
     placed = candidates.order_by().values_list("pk", "instrument", "occurred_at")
@@ -38,7 +42,7 @@ def raise_alerts(space: Workspace, scope: Scope, now: datetime) -> None:
     settings = dated_settings.timeline()
     found: list[Alert] = []
     letters: list[Notice] = []
-    for fills in _incidents(space.rows(_FLAGGED)):
+    for fills in _incidents(space.rows(_FLAGGED.format(screened=screened)) if screened else ()):
         instrument = scope.instruments[fills[0].instrument_id]
         found.append(_alert(fills, instrument, settings.nearest(fills[0].time)))
         letters += _for_losers(fills, instrument, now)

@@ -1,7 +1,11 @@
 """The bulk form of `rulebook.tape_order`."""
 
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace
 
+TAPE_ORDER = "instrument_id, time, rank"
+
+_DECIDING = "id, instrument_id, time, trade_id, match_id, sequence, price, quantity"
 _STEM = "rtrim(trade_id, '0123456789')"
 _BY_ID = "instrument_id, time, length(trade_id), trade_id, sequence, price, quantity"
 # Rows of two batches can share a sequence. With ids, the one that came first then goes first.
@@ -16,19 +20,15 @@ _BY_ID_OR_ROW = f"""
 """
 
 
-def in_tape_order(space: Workspace, fills: str, columns: str = "*") -> str:
-    """A query of the fills, by instrument and in order.
+def ranked(space: Workspace, fills: Relation) -> Relation:
+    """The fills with the `rank` that `TAPE_ORDER` needs. It is null for one that is alone in its instant.
 
-    Sorting by ids is slow, so it is left to the fills that share an instant. Most feeds count their ids up, which
-    one plain sort settles.
+    Sorting by ids is slow, so it is left to the others. Most feeds count their ids up, which one plain sort settles.
     """
-    instants = f"(SELECT instrument_id, time FROM {fills} GROUP BY ALL HAVING count(*) > 1)"
-    space.make("tied", f"FROM {fills} SEMI JOIN {instants} USING (instrument_id, time)")
-    if not space.size("tied"):
-        return f"SELECT {columns} FROM {fills} ORDER BY instrument_id, time"
-    mixed = space.size(f"(SELECT 1 FROM tied GROUP BY instrument_id HAVING min({_STEM}) <> max({_STEM}))")
-    space.make("tied", f"SELECT id FROM tied ORDER BY {_BY_ID_OR_ROW if mixed else _BY_ID}")
-    return f"""
-        SELECT {columns} FROM (SELECT f.*, tied.rowid AS rank FROM {fills} f LEFT JOIN tied USING (id))
-        ORDER BY instrument_id, time, rank
-    """
+    instants = space.table(f"SELECT instrument_id, time FROM {fills} GROUP BY ALL HAVING count(*) > 1")
+    if not space.unless_empty(instants):
+        return fills.select("*, NULL::BIGINT AS rank")
+    tied = space.table(f"SELECT {_DECIDING} FROM {fills} SEMI JOIN {instants} USING (instrument_id, time)")
+    is_mixed = space.scalar(f"SELECT 1 FROM {tied} GROUP BY instrument_id HAVING min({_STEM}) <> max({_STEM}) LIMIT 1")
+    ranks = space.table(f"SELECT id FROM {tied} ORDER BY {_BY_ID_OR_ROW if is_mixed else _BY_ID}")
+    return Relation.of(f"SELECT f.*, r.rowid AS rank FROM {fills} f LEFT JOIN {ranks} r USING (id)")

@@ -10,10 +10,11 @@ from django.db import connection
 from django.db.models import Max, Min
 
 from accounts import dated_settings
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace
 from common.fields import array_literal
-from market import segments
-from market.models import Instrument, Leg, Product, Trade
+from market import catalogue, segments
+from market.models import Instrument, Leg, Trade
 from rulebook.periods import BEGINNING, LONGEST_DAY, ONE_DAY, Period, day_period
 from rulebook.terms import ProductType
 from surveillance.models import ScreeningDay
@@ -29,6 +30,7 @@ LONGEST_PAUSE = timedelta(minutes=5)
 # After so many steps back, a window starts with its day.
 _STEPS_BACK = 6
 
+# Yields the instruments that have a trade in their window.
 _WITH_TRADES = f"""
     SELECT instrument_id FROM {WINDOWS}
     WHERE EXISTS (
@@ -61,8 +63,9 @@ _EARLIER_STARTS = f"""
     ) unsettled
     GROUP BY w.instrument_id
 """
+# Yields, for each instrument, when the first stored match event began that has one of these ids.
 _JOINED_EVENTS = """
-    SELECT n.instrument_id, min(event_at) FROM new_matches n, LATERAL (
+    SELECT n.instrument_id, min(event_at) FROM {matches} n, LATERAL (
         SELECT event_at FROM {trades} t
         WHERE (t.instrument_id, t.match_id, t.trading_date) = (n.instrument_id, n.match_id, n.trading_date)
           AND t.match_id <> '' AND event_at IS NOT NULL
@@ -102,10 +105,11 @@ class Scope:
         return self._dates[product.pk, at]
 
     def day_of(self, instrument_id: int, at: datetime) -> Period:
-        product = self.instruments[instrument_id].product
+        instrument = self.instruments[instrument_id]
         # A live batch asks this of thousands of instruments, and nearly always gets one answer.
-        day = self._last_days.get(product.pk)
+        day = self._last_days.get(instrument.product_id)
         if day is None or at not in day:
+            product = instrument.product
             day = self._last_days[product.pk] = product.day_period(product.trading_date(at))
         return day
 
@@ -155,12 +159,7 @@ class Scope:
 
     def know(self, windows: Mapping[int, Period]) -> None:
         if unknown := windows.keys() - self.instruments.keys():
-            found = list(Instrument.objects.filter(pk__any=unknown).order_by())
-            # For thousands of instruments, this is far quicker than prefetching.
-            products = Product.objects.prefetch_related("terms").in_bulk({each.product_id for each in found})
-            for each in found:
-                each.product = products[each.product_id]
-                self.instruments[each.pk] = each
+            self.instruments |= catalogue.instruments(unknown)
 
 
 def reach(space: Workspace, changed: Mapping[int, Period], new_trades: str | None, *, whole_days: bool) -> Scope:
@@ -261,11 +260,10 @@ def _joined_events(
     space: Workspace, scope: Scope, windows: Mapping[int, Period], new_trades: str
 ) -> list[tuple[int, datetime]]:
     """For each instrument, when the first stored match event began that gets a further fill."""
-    matches = f"SELECT DISTINCT instrument_id, match_id, trading_date FROM {new_trades} WHERE match_id <> ''"
+    matches = Relation(new_trades).where("match_id <> ''").select("DISTINCT instrument_id, match_id, trading_date")
     days = space.column(f"SELECT DISTINCT trading_date FROM {new_trades} WHERE match_id <> ''")
-    traded = ScreeningDay.objects.filter(trading_date__in=days, instrument__any=windows)
-    if not days or not traded.exists():
+    if not days or not ScreeningDay.objects.filter(trading_date__in=days, instrument__any=windows).exists():
         return []
-    with space.pushed("new_matches", "market_trade", matches) as cursor:
-        cursor.execute(_JOINED_EVENTS.format(trades=scope.trades(windows)))
+    with space.in_postgres(matches, "market_trade") as given, connection.cursor() as cursor:
+        cursor.execute(_JOINED_EVENTS.format(matches=given, trades=scope.trades(windows)))
         return list(cursor)

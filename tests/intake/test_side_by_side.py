@@ -10,9 +10,10 @@ from common.errors import Busy, Refusal
 from intake import pipeline, services
 from intake.kinds.base import Kind
 from intake.options import Options
-from intake.storing import locking, resting_cases
+from intake.storing import locking
 from market import segments
 from market.models import Instrument, Load, Product, Trade
+from mistrades import resting
 from mistrades.services import applications, decisions
 from rulebook.ranges import RangeTable, Tier
 from surveillance import ranges
@@ -148,12 +149,12 @@ def test_a_file_whose_instrument_goes_while_it_is_read_is_refused(people, store,
 @pytest.fixture
 def withdrawing(people, monkeypatch):
     """Stops a withdrawal when all but its last look at the cases is done."""
-    compare = resting_cases.Watch.compare
+    compare = resting.Watch.compare
     monkeypatch.setattr(pipeline, "catch_up", lambda now: None)
 
     def start(done):
         def withdraw(pause):
-            monkeypatch.setattr(resting_cases.Watch, "compare", lambda watch: (compare(watch), pause()))
+            monkeypatch.setattr(resting.Watch, "compare", lambda watch: (compare(watch), pause()))
             services.withdraw(people.admin, done, NOW, reason="Wrong file")
 
         return paused(withdraw)

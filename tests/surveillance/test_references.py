@@ -113,6 +113,8 @@ def test_the_bulk_order_of_fills_is_the_rulebooks():
     expected = [fill for first in range(0, len(fills), 8) for fill in in_tape_order(fills[first : first + 8])]
     columns = {"instrument_id": "BIGINT", "time": "TIMESTAMP", "trade_id": "VARCHAR", "match_id": "VARCHAR"}
     with workspace() as space:
-        space.put("given", columns | {"id": "BIGINT"}, ((*vars(fill).values(), row) for row, fill in enumerate(fills)))
-        rows = "(SELECT *, id AS sequence, 1 AS price, 1 AS quantity FROM given)"
-        assert [fills[row.id] for row in space.rows(ordering.in_tape_order(space, rows))] == expected
+        given = space.from_rows(columns | {"id": "BIGINT"}, ((*vars(each).values(), n) for n, each in enumerate(fills)))
+        ranked = ordering.ranked(space, given.select("*, id AS sequence, 1 AS price, 1 AS quantity"))
+        assert [
+            fills[row] for row in space.column(f"SELECT id FROM {ranked} ORDER BY {ordering.TAPE_ORDER}")
+        ] == expected

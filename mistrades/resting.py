@@ -11,15 +11,13 @@ from typing import Any
 
 from django.db.models import Exists, Max, Model, OuterRef, QuerySet
 
-from common.errors import Refusal
+from common.errors import Overtaken, Refusal
 from common.locks import Lock, lock_all
-from intake.batch import Footprint
-from intake.storing.locking import Overtaken
 from market import locking
 from market.models import Load, Trade
 from market.selectors import per_eur, trades_in_full
 from mistrades.models import Booking, Claim, LapseNotice
-from rulebook.periods import LONGEST_DAY
+from rulebook.periods import LONGEST_DAY, Period
 
 _NAMING_TRADES = (Claim, Booking, LapseNotice)
 _CORRECT_IT = "Load corrected data with --replace, or have a supervisor determine the reference."
@@ -39,12 +37,12 @@ class _Basis:
 class Watch:
     """Made before a withdrawal changes anything, with its products held."""
 
-    def __init__(self, load: Load, footprint: Footprint) -> None:
+    def __init__(self, load: Load, products: Mapping[int, Period]) -> None:
         self._load = load
         self._trades = Trade.objects.all()
-        if footprint.products:
-            since = min(period.starts_at for period in footprint.products.values()) - LONGEST_DAY
-            self._trades = self._trades.filter(product__any=locking.with_relatives(footprint.products), time__gte=since)
+        if products:
+            since = min(period.starts_at for period in products.values()) - LONGEST_DAY
+            self._trades = self._trades.filter(product__any=locking.with_relatives(products), time__gte=since)
         self._newest_claim = _newest(Claim)
         self._before = self._after = _bases(self._claimed(Claim.objects.all()))
 

@@ -1,13 +1,14 @@
 """References that come from other instruments: Black-76 from the underlying, strategies from their legs."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace
 from market.models import Instrument
 from market.selectors import previous_settlements
@@ -17,32 +18,49 @@ from rulebook.figures import plain
 from rulebook.ranges import is_out_of_range
 from rulebook.terms import ProductType, PutCall
 from surveillance.parameters import Parameters
-from surveillance.screening.moments import moment, observation, with_determinations, with_latest
+from surveillance.screening import as_of
+from surveillance.screening.as_of import moment, observation
+from surveillance.screening.gathering import Prices
+from surveillance.screening.outliers import Judged
 from surveillance.screening.scope import Scope
-from surveillance.screening.walk import Judged
+from surveillance.screening.slots import DERIVED
 
 EVENTS_AT_ONCE = 20_000
+_PROBES = {"instrument_id": "BIGINT", "time": "TIMESTAMP"}
 
 
-def verdicts(space: Workspace, scope: Scope, parameters: Parameters) -> Iterator[Judged]:
-    events = space.rows("SELECT event, instrument_id, time, low, high FROM measured WHERE kind = 'derived'")
+def judge(
+    space: Workspace, measured: Relation, prices: Prices, anchors: Relation, scope: Scope, parameters: Parameters
+) -> Iterator[Judged]:
+    """The events of derived instruments. `anchors` are the futures' undisputed prices."""
+    events = space.rows(f"SELECT event, instrument_id, time, low, high FROM {measured} WHERE kind = '{DERIVED}'")
+    series = {"supplied": prices.supplied, "quotes": prices.quotes, "volatilities": prices.volatilities}
+    involved = cache(partial(_involved, scope))
     while batch := list(islice(events, EVENTS_AT_ONCE)):
-        market = _Market(space, scope, parameters, batch)
+        with space.forgetting():
+            probes = space.from_rows(
+                _PROBES, {(pk, each.time) for each in batch for pk in involved(each.instrument_id)}
+            )
+            known = as_of.latest(as_of.determined(probes, prices.determinations), **series, anchors=anchors)
+            market = _Market(scope, parameters, space.rows(f"FROM {known}"))
         yield from map(market.judge, batch)
+
+
+def _involved(scope: Scope, pk: int) -> set[int]:
+    instrument = scope.instruments[pk]
+    sources = [leg.instrument_id for leg in instrument.leg_list]
+    if instrument.underlying_id:
+        sources.append(instrument.underlying_id)
+    return {pk}.union(*(_involved(scope, source) for source in sources))
 
 
 class _Market:
     """The references of some events' instruments, legs and underlyings, at the events' times."""
 
-    def __init__(self, space: Workspace, scope: Scope, parameters: Parameters, events: list[Any]) -> None:
+    def __init__(self, scope: Scope, parameters: Parameters, known: Iterable[Any]) -> None:
         self.scope, self.parameters = scope, parameters
-        involved = cache(self._involved)
         self.settlements = cache(previous_settlements)
-        probes = {(pk, event.time) for event in events for pk in involved(event.instrument_id)}
-        space.put("probes", {"instrument_id": "BIGINT", "time": "TIMESTAMP"}, probes)
-        determined = f"({with_determinations(space, 'probes')})"
-        known = with_latest(space, determined, "supplied", "quotes", "volatilities", "anchors")
-        self.known = {(row.instrument_id, row.time): row for row in space.rows(known)}
+        self.known = {(row.instrument_id, row.time): row for row in known}
 
     def judge(self, event: Any) -> Judged:
         instrument, at = self.scope.instruments[event.instrument_id], event.time
@@ -59,13 +77,6 @@ class _Market:
         written = {leg: None if price is None else plain(price) for leg, price in legs.items()}
         width = found.width if found else None
         return Judged(event.event, reference, width, counts and not disputed, json.dumps(written) if legs else None)
-
-    def _involved(self, pk: int) -> set[int]:
-        instrument = self.scope.instruments[pk]
-        sources = [leg.instrument_id for leg in instrument.leg_list]
-        if instrument.underlying_id:
-            sources.append(instrument.underlying_id)
-        return {pk}.union(*map(self._involved, sources))
 
     def _price(self, pk: int, at: datetime) -> Decimal | None:
         reference = self._reference(self.scope.instruments[pk], at, {})
@@ -91,6 +102,7 @@ class _Market:
     def _model_price(self, option: Instrument, known: references.Moment, row: Any) -> Decimal | None:
         if row.volatility is None or row.volatility_at < known.day_starts_at:
             return None
+        option = option.on(option.product.trading_date(known.at))
         if not (option.underlying_id and option.expiry and option.strike and option.put_call):
             return None
         future = self._price(option.underlying_id, known.at)
