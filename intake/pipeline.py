@@ -28,7 +28,9 @@ from intake.reading import limits
 from intake.reading.table import Table
 from intake.reading.unpack import unpack
 from intake.storing import locking, room
+from market import backlog
 from market.models import FeedDay, Load
+from otr import months
 from otr import services as otr
 from surveillance import book_changes, screening
 
@@ -103,10 +105,8 @@ def _attempt(load: Load, path: Path, now: datetime, progress: Progress) -> None:
 
 def catch_up(now: datetime) -> None:
     """Finish what loads have marked as due, together with any workers that are running."""
-    otr.catch_up(now, wait=True)
-    book_changes.JOB.work(now, wait=True)
-    running.JOB.work(now, wait=True)
-    abuse.JOB.work(now, wait=True)
+    otr.count(now, wait=True)
+    backlog.finish([months.JOB, book_changes.JOB, running.JOB, abuse.JOB], now)
 
 
 def follow_up(space: Workspace, kind: Kind, footprint: Footprint, now: datetime, *, removed: bool = False) -> None:
