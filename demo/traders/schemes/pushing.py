@@ -7,6 +7,9 @@ from demo.traders.schemes.arranged import client
 from demo.traders.schemes.base import KILO, LAWFUL, LIMA, MIKE, OSCAR, PAPA, PUBLIC, ROMEO, Scheme
 from rulebook.terms import Side
 
+# Those who follow a tip come through every broker.
+CROWD = [*PUBLIC[::2], *(client(broker, 1) for broker in (KILO, LIMA, *LAWFUL))]
+
 
 class Pushing(Scheme):
     def push(self, start: float, trader: Trader, side: Side, slices: int, impact: float, gap: float = 0.3) -> None:
@@ -67,10 +70,10 @@ class Pump(Pushing):
     def abuse(self, side: Side) -> None:
         self.push(0, MIKE, Side.BUY, 10, impact=0.2, gap=90)
         for number in range(45):
-            self.after(1200 + 1.2 * number, self.take, self.chance.choice(PUBLIC), Side.BUY, 5, 5)
-        self.push(1260, MIKE, Side.SELL, 10, impact=8, gap=6)
+            self.after(1200 + 1.2 * number, self.take, self.chance.choice(CROWD), Side.BUY, 5, 11)
+        self.push(1260, MIKE, Side.SELL, 10, impact=18, gap=6)
         for number in range(8):
-            self.after(1340 + 40 * number, self.take, self.chance.choice(PUBLIC), Side.SELL, 4, 18)
+            self.after(1340 + 40 * number, self.take, self.chance.choice(CROWD), Side.SELL, 4, 40)
 
     def look_alike(self, side: Side) -> None:
         """A day that rises as far, or falls, and takes an hour over it."""
