@@ -20,11 +20,11 @@ _CONTEXT = {
     Code.QUOTE_STUFFING: timedelta(seconds=1),
     Code.MOMENTUM_IGNITION: timedelta(seconds=2),
     Code.FRONT_RUNNING: timedelta(seconds=2),
-    Code.CROSS_TRADE: timedelta(seconds=5),
+    Code.CROSS_TRADE: timedelta(milliseconds=100),
     Code.WASH_TRADE: timedelta(seconds=30),
     Code.CIRCULAR_TRADING: timedelta(seconds=30),
-    Code.MARKING_THE_CLOSE: timedelta(minutes=5),
-    Code.PUMP_AND_DUMP: timedelta(minutes=20),
+    Code.MARKING_THE_CLOSE: timedelta(seconds=20),
+    Code.PUMP_AND_DUMP: timedelta(minutes=30),
 }
 
 
@@ -52,12 +52,14 @@ class ShownInstance:
     order_count: int
     trades: list[ListedTrade]
     trade_count: int
+    figures: dict[str, str]
     picture: Period
     replay: str
 
     @property
     def length(self) -> timedelta:
-        return self.ends_at - self.starts_at
+        """To the millisecond."""
+        return timedelta(milliseconds=round((self.ends_at - self.starts_at) / timedelta(milliseconds=1)))
 
 
 @dataclass(frozen=True)
@@ -131,8 +133,12 @@ def evidence_of(alert: Alert) -> ShownEvidence | None:
 
 
 def _with_context(alert: Alert, starts_at: datetime, ends_at: datetime) -> Period:
-    margin = max(_CONTEXT[Code(alert.code)], (ends_at - starts_at) / 4)
-    return Period(starts_at - margin, ends_at + margin)
+    least, length = _CONTEXT[Code(alert.code)], ends_at - starts_at
+    if alert.code == Code.MARKING_THE_CLOSE:
+        # What matters is how the price stood before, and nothing follows a close.
+        lead = max(least, 3 * length)
+        return Period(starts_at - lead, ends_at + lead / 6)
+    return Period(starts_at - max(least, length / 4), ends_at + max(least, length / 4))
 
 
 def _instance(alert: Alert, number: int, stored: StoredInstance, replay: str) -> ShownInstance:
@@ -157,6 +163,7 @@ def _instance(alert: Alert, number: int, stored: StoredInstance, replay: str) ->
         order_count=stored["order_count"],
         trades=trades,
         trade_count=stored["trade_count"],
+        figures=stored["figures"],
         picture=picture,
         replay=f"{replay}?{query}",
     )

@@ -57,13 +57,22 @@ def _drawn(evidence: ShownEvidence, chosen: ShownInstance | None) -> dict[str, A
     """As evidence.js takes it. Instants keep their microseconds, which Django's JSON would cut off."""
     firm = evidence.alert.participant.code if evidence.alert.participant else None
     instances, period = ([chosen], chosen.picture) if chosen else (evidence.instances, evidence.picture)
-    orders = [order["order_id"] for each in instances for order in each.orders if order["firm"] == firm]
+    orders = {order["order_id"]: order["role"] for each in instances for order in each.orders if order["firm"] == firm}
+    is_burst = evidence.alert.code == Code.QUOTE_STUFFING
+    # To stress only some of a pattern's orders would make the others look innocent.
+    has_all = (
+        not is_burst
+        and len(orders) <= MOST_STRESSED
+        and all(len(each.orders) == each.order_count for each in instances)
+    )
     trades = [trade for each in instances for trade in each.trades]
     return {
         "participant": firm,
         "period": [period.starts_at.isoformat(), period.ends_at.isoformat()],
         "band": chosen and [chosen.starts_at.isoformat(), chosen.ends_at.isoformat()],
         "label": chosen and f"Instance {chosen.number}",
-        "orders": orders[:MOST_STRESSED],
+        "close": chosen and chosen.figures.get("close_at"),
+        "counts_messages": is_burst,
+        "orders": orders if has_all else {},
         "trades": [{"at": trade.at.isoformat(), "price": trade.price} for trade in trades[:MOST_STRESSED]],
     }

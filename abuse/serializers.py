@@ -54,6 +54,7 @@ class InstanceSerializer(serializers.Serializer):
     order_count = serializers.IntegerField()
     trades = InstanceTradeSerializer(many=True, help_text="The first of `trade_count`.")
     trade_count = serializers.IntegerField()
+    figures = serializers.DictField(child=serializers.CharField(), help_text="Further facts, by pattern.")
     picture = PicturePeriodSerializer()
     replay = serializers.CharField(help_text="The address of the page that replays it.")
 

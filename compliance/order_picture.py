@@ -15,7 +15,7 @@ from django.db.models import DateTimeField, Func, Q, Sum, Value
 from accounts.models import Participant
 from common.errors import Refusal
 from market.models import Disposition, Instrument, Trade, TradeQuerySet
-from market.shapes import Bar, Fill, Levels
+from market.shapes import Amount, Bar, Fill, Levels
 from rulebook.figures import rounded
 from rulebook.periods import Period
 from rulebook.terms import Side
@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 LONGEST = timedelta(days=14)
 MOST_LEVELS = 80
 MOST_FILLS = 600
-VOLUME_BUCKETS = 90
-_MARGIN_TICKS = 4
+INTERVALS = 90
+_MARGIN_TICKS = 6
 
 
 @dataclass(frozen=True)
@@ -50,16 +50,6 @@ class TradePoint:
     price: Decimal
     quantity: int
     flagged: bool
-
-
-@dataclass(frozen=True)
-class Volume:
-    """`own` is None unless the trades name the participant."""
-
-    starts_at: datetime
-    ends_at: datetime
-    total: int
-    own: int | None
 
 
 @dataclass(frozen=True)
@@ -85,7 +75,8 @@ class OrderPicture:
     book: BookShading | None
     trades: list[TradePoint]
     is_thinned: bool
-    volumes: list[Volume]
+    volumes: list[Amount]
+    messages: list[Amount]
     participants: list[str]
     own: OwnFlow | None
 
@@ -109,19 +100,12 @@ def order_picture(instrument: Instrument, period: Period, participant: Participa
 
     rows, is_thinned = charts.points(instrument, period, None)
     trades = [TradePoint(row.pk, row.time, row.price, row.quantity, bool(row.flagged)) for row in rows]
-    tape = _standing(instrument, period)
-    own = participant and _own_fills(instrument, period, participant, sketch)
-    book = None
-    if sketch.has_book:
-        bids, asks = sketch.best(Side.BUY), sketch.best(Side.SELL)
-        dealt = [each.price for each in trades] + [each.price for each in (own.fills if own else ())]
-        limits = sketch.limits(participant.pk) if participant else []
-        tick = product.terms_at(period.starts_at).tick
-        if levels := _levels([*dealt, *_usual(bids), *_usual(asks)], limits, tick):
-            book = BookShading(sketch.moments, sketch.period.ends_at, bids, asks, levels.prices, sketch.depth(levels))
-            if participant and own:
-                bars, left_out = sketch.bars(participant.pk, levels)
-                own = replace(own, bars=bars, orders_left_out=left_out)
+    limits = sketch.limits(participant.pk) if participant else []
+    book, levels = _book(sketch, trades, limits, product.terms_at(period.starts_at).tick)
+    tape, width = (
+        _standing(instrument, period),
+        max((period.ends_at - period.starts_at) / INTERVALS, timedelta.resolution),
+    )
     parties = {pk for pair in tape.values_list("buyer", "seller").distinct() for pk in pair} - {None}
     active = Participant.objects.filter(pk__in=parties | sketch.participants())
     return OrderPicture(
@@ -134,10 +118,24 @@ def order_picture(instrument: Instrument, period: Period, participant: Participa
         book=book,
         trades=trades,
         is_thinned=is_thinned,
-        volumes=_volumes(tape, period, participant if parties else None),
+        volumes=_volumes(tape, period.starts_at, width, participant if parties else None),
+        messages=sketch.messages(period.starts_at, width, participant.pk if participant else None),
         participants=sorted(active.values_list("code", flat=True)),
-        own=own,
+        own=_own_flow(instrument, period, participant, sketch, levels) if participant else None,
     )
+
+
+def _book(
+    sketch: "Sketch", trades: Sequence[TradePoint], limits: Sequence[Decimal], tick: Decimal
+) -> tuple[BookShading, Levels] | tuple[None, None]:
+    if not sketch.has_book:
+        return None, None
+    bids, asks = sketch.best(Side.BUY), sketch.best(Side.SELL)
+    market = [*(trade.price for trade in trades), *_usual(bids), *_usual(asks)] or limits
+    if not market:
+        return None, None
+    levels = _levels(market, limits, tick)
+    return BookShading(sketch.moments, sketch.period.ends_at, bids, asks, levels.prices, sketch.depth(levels)), levels
 
 
 def _standing(instrument: Instrument, period: Period) -> TradeQuerySet:
@@ -151,10 +149,8 @@ def _usual(best: Iterable[Decimal | None]) -> list[Decimal]:
     return prices[len(prices) // 50 : len(prices) - len(prices) // 50]
 
 
-def _levels(market: Sequence[Decimal], own: Sequence[Decimal], tick: Decimal) -> Levels | None:
+def _levels(market: Sequence[Decimal], own: Sequence[Decimal], tick: Decimal) -> Levels:
     """Around the market, and as far beyond it as the participant's orders go without flattening it."""
-    if not (market := market or own):
-        return None
     low, high = min(market), max(market)
     reach = max(2 * (high - low), 40 * tick)
     near = [low, high, *(price for price in own if low - reach <= price <= high + reach)]
@@ -164,30 +160,29 @@ def _levels(market: Sequence[Decimal], own: Sequence[Decimal], tick: Decimal) ->
     return Levels(floor(low / step) * step, step, ceil(high / step) - floor(low / step) + 1)
 
 
-def _own_fills(instrument: Instrument, period: Period, participant: Participant, sketch: "Sketch") -> OwnFlow:
+def _own_flow(
+    instrument: Instrument, period: Period, participant: Participant, sketch: "Sketch", levels: Levels | None
+) -> OwnFlow:
     """The trades are the record. Only where they do not name the participant do the log's fills stand in."""
+    bars, left_out = sketch.bars(participant.pk, levels) if levels else ([], 0)
     own = _standing(instrument, period).of(participant).order_by("time", "sequence")
-    fills = [
+    traded = [
         Fill(at, side, price, quantity)
         for at, price, quantity, *parties in own.values_list("time", "price", "quantity", "buyer", "seller")
         for side, party in zip(Side, parties, strict=True)
         if party == participant.pk
     ]
-    logged = sketch.fills(participant.pk) if not fills and len(sketch.followed.rows) else []
-    day = instrument.product.trading_date(period.starts_at)
-    before = Period(instrument.product.day_period(day).starts_at, period.starts_at)
-    sizes = (
-        _standing(instrument, before)
-        .filter(trading_date=day)
-        .of(participant)
-        .aggregate(
-            bought=Sum("quantity", filter=Q(buyer=participant), default=0),
-            sold=Sum("quantity", filter=Q(seller=participant), default=0),
-        )
-    )
-    if logged or not (fills or any(sizes.values())):
-        return OwnFlow(participant.code, [], 0, _merged(logged, period), "orders", None)
-    return OwnFlow(participant.code, [], 0, _merged(fills, period), "trades", sizes["bought"] - sizes["sold"])
+    opening = _net_bought_before(instrument, period.starts_at, participant)
+    if not traded and ((logged := sketch.fills(participant.pk)) or not opening):
+        return OwnFlow(participant.code, bars, left_out, _merged(logged, period), "orders", None)
+    return OwnFlow(participant.code, bars, left_out, _merged(traded, period), "trades", opening)
+
+
+def _net_bought_before(instrument: Instrument, at: datetime, participant: Participant) -> int:
+    day = instrument.product.trading_date(at)
+    earlier = _standing(instrument, Period(instrument.product.day_period(day).starts_at, at)).filter(trading_date=day)
+    bought, sold = (Sum("quantity", filter=Q(**{party: participant}), default=0) for party in ("buyer", "seller"))
+    return int(earlier.of(participant).aggregate(net=bought - sold)["net"])
 
 
 def _merged(fills: list[Fill], period: Period) -> list[Fill]:
@@ -205,10 +200,11 @@ def _merged(fills: list[Fill], period: Period) -> list[Fill]:
     return merged
 
 
-def _volumes(tape: TradeQuerySet, period: Period, participant: Participant | None) -> list[Volume]:
-    width = max((period.ends_at - period.starts_at) / VOLUME_BUCKETS, timedelta.resolution)
-    bucket = Func(Value(width), "time", Value(period.starts_at), function="date_bin", output_field=DateTimeField())
+def _volumes(
+    tape: TradeQuerySet, starts_at: datetime, width: timedelta, participant: Participant | None
+) -> list[Amount]:
+    bucket = Func(Value(width), "time", Value(starts_at), function="date_bin", output_field=DateTimeField())
     buckets = tape.values(bucket=bucket).annotate(total=Sum("quantity")).order_by("bucket")
     if participant:
         buckets = buckets.annotate(own=Sum("quantity", filter=Q(buyer=participant) | Q(seller=participant), default=0))
-    return [Volume(row["bucket"], row["bucket"] + width, row["total"], row.get("own")) for row in buckets]
+    return [Amount(row["bucket"], row["bucket"] + width, row["total"], row.get("own")) for row in buckets]

@@ -76,11 +76,11 @@ class TradePointSerializer(serializers.Serializer):
     flagged = serializers.BooleanField()
 
 
-class VolumeSerializer(serializers.Serializer):
+class IntervalAmountSerializer(serializers.Serializer):
     starts_at = serializers.DateTimeField()
     ends_at = serializers.DateTimeField()
     total = serializers.IntegerField()
-    own = serializers.IntegerField(allow_null=True, help_text="Null where the trades name no parties.")
+    own = serializers.IntegerField(allow_null=True, help_text="The participant's part, if that is known.")
 
 
 class OrderBarSerializer(serializers.Serializer):
@@ -125,6 +125,7 @@ class OrderPictureSerializer(serializers.Serializer):
     book = BookShadingSerializer(allow_null=True, help_text="Null with no order log that has sides and prices.")
     trades = TradePointSerializer(many=True)
     is_thinned = serializers.BooleanField(help_text="Only the extreme and the flagged trades are given.")
-    volumes = VolumeSerializer(many=True)
+    volumes = IntervalAmountSerializer(many=True)
+    messages = IntervalAmountSerializer(many=True, help_text="Entries, changes and deletions.")
     participants = serializers.ListField(child=serializers.CharField(), help_text="All that were active.")
     own = OwnFlowSerializer(allow_null=True)

@@ -39,6 +39,16 @@ class Fill:
 
 
 @dataclass(frozen=True)
+class Amount:
+    """Of volume or messages in an interval. `own` is the chosen participant's part, if that is known."""
+
+    starts_at: datetime
+    ends_at: datetime
+    total: int
+    own: int | None
+
+
+@dataclass(frozen=True)
 class Levels:
     """Evenly spaced prices. Each stands for the limits that are nearest to it."""
 

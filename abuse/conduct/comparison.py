@@ -81,12 +81,12 @@ def comparison(
     day = day or _latest_day(firm, product)
     if day is None:
         return Comparison(firm, None, product, [], 0, [], 0, [], [])
-    fed = FeedDay.objects.filter(kind__in=["trades", "orders"], trading_date__lt=day).order_by("-trading_date")
-    fed = fed.filter(product=product) if product else fed
-    earlier = sorted(fed.values_list("trading_date", flat=True).distinct()[:EARLIER_DAYS])
-    rows = days.counted([*earlier, day], now)
+    rows = days.counted([day], now)
     active = {int(pk) for pk in rows[day][rows[day][:, 1] == firm.pk, 0]} if day in rows else set()
     scope = {product.pk} if product else active
+    fed = FeedDay.objects.filter(product__in=scope, kind__in=["trades", "orders"], trading_date__lt=day)
+    earlier = sorted(fed.order_by("-trading_date").values_list("trading_date", flat=True).distinct()[:EARLIER_DAYS])
+    rows |= days.counted(earlier, now)
     peers = _by_firm(rows[day], scope) if day in rows else {}
     own = peers.pop(firm.pk, Counts())
     own_rows = {each: found[found[:, 1] == firm.pk] for each, found in rows.items()}

@@ -18,8 +18,8 @@ from market.flow.tables import Numbers
 from market.models import Load, MassDeletion, OrderFile
 from surveillance.models import ScreeningDay
 
-# One request begins no further piece after this time. The page asks again for the rest.
-MOST_SECONDS = 1.5
+# One call begins no further piece after this time. The page asks again for the rest.
+MOST_SECONDS = 1
 _KEPT_FOR = timedelta(days=60)
 # A live day changes all the time. A piece that was slow to count is used for so many times as long, changed or not.
 _SLOW_SECONDS, _REUSE = 0.5, 30

@@ -21,6 +21,7 @@ from mistrades.models import CaseEvent
 from mistrades.tables import CaseTable
 from otr.selectors import history_picture, ratios
 from otr.tables import RatioTable
+from rulebook.periods import Period
 from surveillance import ranges
 from surveillance.models import Alert
 from surveillance.selectors import alerts_for_display
@@ -127,8 +128,12 @@ class Replay(AboutInstrument):
         return Alert.objects.filter(pk=pk).first() if pk.isdecimal() else None
 
     @property
+    def whole_day(self) -> Period:
+        return self.instrument.product.day_period(self.day)
+
+    @property
     def centre(self) -> datetime:
-        return self.at or min(self.now, self.instrument.product.day_period(self.day).ends_at - datetime.resolution)
+        return self.at or min(max(self.now, self.whole_day.starts_at), self.whole_day.ends_at - datetime.resolution)
 
 
 class Participants(ListPage):

@@ -1,7 +1,7 @@
 """An instrument's book and one participant's orders over a period, thinned out for drawing."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from market.flow import tables
 from market.flow.following import Followed
 from market.flow.reading import ShardDay
 from market.flow.tables import NONE, Mask, Numbers, code
-from market.shapes import Bar, Ending, Fill, Levels
+from market.shapes import Amount, Bar, Ending, Fill, Levels
 from rulebook.orders import Action
 from rulebook.periods import Period
 from rulebook.terms import Side
@@ -19,6 +19,8 @@ from rulebook.terms import Side
 MOST_EVENTS = 300_000
 MOST_MOMENTS = 300
 MOST_BARS = 1500
+# The larger orders are within this factor of the largest.
+_LARGER_WITHIN = 4
 _SIDES = list(Side)
 
 
@@ -49,7 +51,7 @@ class Sketch:
 
     @property
     def has_book(self) -> bool:
-        return bool(len(self.followed.rows)) and bool(self._is_shown.any())
+        return bool(self._is_shown.any())
 
     @property
     def moments(self) -> list[datetime]:
@@ -77,13 +79,33 @@ class Sketch:
 
     def participants(self) -> set[int]:
         """Those with an event or an open order in the period."""
-        if not len(self.followed.rows):
-            return set()
         return set(np.unique(self.followed["participant_id"][self._is_recent | self._stands]).tolist())
 
     def limits(self, participant_id: int) -> list[Decimal]:
-        """The distinct prices of the participant's orders."""
-        return [tables.price(limit) for limit in np.unique(self.followed.limit[self._own(participant_id)])]
+        """The distinct prices of the larger of the participant's orders that come, change or go in the period."""
+        rows = self._own(participant_id)
+        rows = rows[self._is_recent[rows] | (self.followed.orders.next[rows] >= 0)]
+        sizes = self.followed.left[rows]
+        larger = rows[_LARGER_WITHIN * sizes >= sizes.max(initial=0)]
+        return [tables.price(limit) for limit in np.unique(self.followed.limit[larger])]
+
+    def messages(self, starts_at: datetime, width: timedelta, participant_id: int | None) -> list[Amount]:
+        """In each interval of this width that has any."""
+        rows = np.flatnonzero(self._is_recent & self.followed.is_message)
+        intervals = (self.followed["time"][rows] - tables.micros(starts_at)) // (width // timedelta.resolution)
+        totals, own = (
+            np.bincount(intervals),
+            np.bincount(intervals, self.followed["participant_id"][rows] == participant_id),
+        )
+        return [
+            Amount(
+                at := starts_at + place * width,
+                at + width,
+                int(totals[place]),
+                int(own[place]) if participant_id else None,
+            )
+            for place in np.flatnonzero(totals).tolist()
+        ]
 
     def bars(self, participant_id: int, levels: Levels) -> tuple[list[Bar], int]:
         """Also returns how many orders are left out, being beyond the levels or the smallest of too many."""

@@ -118,7 +118,7 @@ def test_a_day_is_counted_once_and_again_when_its_records_change(alpha, monkeypa
 def test_with_little_time_each_request_counts_some_more_and_says_what_is_left(alpha, monkeypatch):
     monkeypatch.setattr(days, "MOST_SECONDS", -1)
     cache.clear()
-    assert [comparison(alpha, NOW).days_pending for _ in range(5)] == [3, 3, 2, 1, 0]
+    assert [comparison(alpha, NOW).days_pending for _ in range(4)] == [1, 1, 1, 0]
 
 
 def test_the_page_and_the_api_show_figures_gaps_and_alerts(alpha):

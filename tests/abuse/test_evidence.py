@@ -47,7 +47,7 @@ def test_another_kind_of_alert_has_none(people):
 def test_any_instance_can_be_chosen_and_only_the_firms_own_orders_are_stressed(people, asked, number):
     alert = abuse_alert(Code.WASH_TRADE, "FDAX-JUN", ["ALPHA"], instances(102), sentence="<b>Bold</b>")
     context = evidence_page.context(alert, {"instance": asked})
-    assert context["drawn"]["orders"] == ([f"own {number - 1}"] if number else [f"own {n}" for n in range(102)])
+    assert list(context["drawn"]["orders"]) == ([f"own {number - 1}"] if number else [f"own {n}" for n in range(102)])
     page = render_to_string("abuse/evidence.html", context)
     assert page.count(">Replay</a>") == (2 if number == 101 else 100)
     assert "&lt;b&gt;Bold" in page and "1,261 contracts" in page and "4.5 contracts (the usual order)" in page

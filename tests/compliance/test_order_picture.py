@@ -99,6 +99,11 @@ def test_an_order_is_followed_from_entry_through_reprices_and_fills_to_its_end(a
     assert own.fills == [Fill(at("10:00:03"), Side.BUY, 100, 7), Fill(at("10:00:04"), Side.BUY, 100, 10)]
     assert (own.orders_left_out, own.fills_from, own.opening_position) == (1, "orders", None)
     assert picture.participants == ["ALPHA", "BRAVO"]
+    assert [(each.starts_at.second, each.total, each.own) for each in picture.messages] == [
+        (0, 1, 1),
+        (1, 1, 1),
+        (4, 1, 1),
+    ]
 
 
 def test_thinning_keeps_the_largest_order_and_the_one_that_traded(alpha, monkeypatch):

@@ -4,9 +4,15 @@ import { micros } from "./instants.js";
 import { OrderPicture, zoomed } from "./order-picture.js";
 
 export default function start(element) {
-  const { participant, period, band, label, orders, trades } = JSON.parse(element.querySelector("script").textContent);
-  const picture = new OrderPicture(element.querySelector(".order-picture"));
-  picture.stress = { orders: new Set(orders), trades, band: band && { period: band.map(micros), label } };
+  const drawn = JSON.parse(element.querySelector("script").textContent);
+  const { participant, period, band, label, orders, trades, close } = drawn;
+  const picture = new OrderPicture(element.querySelector("[data-picture]"));
+  picture.stress = {
+    orders: new Map(Object.entries(orders)),
+    trades,
+    frames: [band && [...band.map(micros), close ? "" : label], close && [micros(close), micros(close), "Close"]].filter(Boolean),
+    countsMessages: drawn.counts_messages,
+  };
   const show = (wanted) => picture.show(wanted, participant);
   element.querySelector("[data-wider]").onclick = () => show(zoomed(picture.period ?? period.map(micros), 3));
   element.querySelector("[data-reset]").onclick = () => show(period.map(micros));

@@ -16,7 +16,7 @@ export function ladderRows(step, largest, participant) {
   const rows = (side) =>
     step[side].map(([price, size], level) => {
       const own = step[`own_${side}`][level];
-      const label = own ? [make("b", {}, `${participant} ${figure(own)}`)] : [];
+      const label = own ? [make("b", {}, `${participant}: ${figure(own)}`)] : [];
       const sized = make("td", { className: side }, bar("bar", whole(size)), bar("bar own", own), make("div", {}, size, ...label));
       const cells = [sized, make("td", { className: "price" }, price), make("td", {})];
       return make("tr", { className: level ? "" : `best-${side}` }, ...(side === "buy" ? cells : cells.reverse()));

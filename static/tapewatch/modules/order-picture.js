@@ -1,11 +1,8 @@
-// The order picture: price against time, with volume and the chosen firm's position beneath.
+// The order picture on a page: it fetches a period, draws it, says what it leaves out, and zooms.
 
-import { SECOND, clockOf, iso, micros, ticks } from "./instants.js";
-import * as layers from "./order-traces.js";
-import { colour, config, fetchJson, figure, layout, loadPlotly, onThemeChange, text } from "./plotting.js";
-
-const MARGIN = { t: 48, r: 16, b: 28, l: 84 };
-const [STRIP, STRIP_GAP] = [0.13, 0.04];
+import { SECOND, iso, micros } from "./instants.js";
+import { compose } from "./order-figure.js";
+import { config, fetchJson, figure, loadPlotly, onThemeChange } from "./plotting.js";
 
 function caption(data) {
   const { own, book } = data;
@@ -18,7 +15,7 @@ function caption(data) {
     own?.bars.length && "A thicker bar is a larger order.",
     own?.orders_left_out && `${figure(own.orders_left_out)} small or remote orders of ${own.participant} are left out.`,
     own && !own.bars.length && !own.fills.length && `Nothing of ${own.participant} shows in this period.`,
-    own?.fills.length &&
+    (own?.fills.length || own?.opening_position) &&
       (own.opening_position === null
         ? "The position counts the order log's fills from the picture's start."
         : "The position counts trades from the start of the trading day."),
@@ -27,88 +24,12 @@ function caption(data) {
   return sentences.filter(Boolean).join(" ");
 }
 
-function compose(data, { orders, trades, band }, prices, { clientWidth: width, clientHeight: height }) {
-  const period = [data.starts_at, data.ends_at].map(micros);
-  const [clock, digits] = [clockOf(data.zone), { minimumFractionDigits: data.places, maximumFractionDigits: 9 }];
-  const place = (at) => (at - period[0]) / SECOND;
-  const { book, own } = data;
-  const range = prices ?? (book && [book.prices[0], book.prices.at(-1)].map(Number));
-  const scale = {
-    x: (at) => place(micros(at)),
-    clock: (at) => clock(micros(at)),
-    price: (price) => Number(price).toLocaleString("en-GB", digits),
-    pixels: (at, price) => [
-      ((width - MARGIN.l) * (micros(at) - period[0])) / (period[1] - period[0]),
-      (height * (price - range[0])) / (range[1] - range[0]) / 2,
-    ],
-  };
-  const chosen = new Set(own?.bars.map((bar) => bar.order_id).filter((id) => orders.has(id)));
-  const traces = [
-    ...(book ? layers.bookTraces(book, scale) : []),
-    ...(book && own ? layers.orderTraces(own, book, scale, chosen) : []),
-    ...layers.tradeTraces(data.trades, scale, !book),
-    ...(own ? layers.fillTraces(own, scale) : []),
-    layers.stressedTrades(trades, scale),
-  ];
-  const strips = [
-    own && (own.fills.length || own.opening_position !== null) && ["Position", (axis) => [layers.positionTrace(data, scale, axis)]],
-    data.volumes.length && ["Volume", (axis) => layers.volumeTraces(data, scale, axis)],
-  ].filter(Boolean);
-
-  const marks = ticks(period, data.zone, width / 130);
-  const axis = (title, more) => ({ title: { text: title, standoff: 6 }, fixedrange: true, automargin: false, ...more });
-  const settings = layout({
-    margin: MARGIN,
-    showlegend: true,
-    barmode: "overlay",
-    xaxis: {
-      type: "linear",
-      range: period.map(place),
-      tickvals: marks.map(([at]) => place(at)),
-      ticktext: marks.map(([, label]) => label),
-      anchor: strips.length ? "y2" : "y",
-      automargin: false,
-    },
-    yaxis: axis("", {
-      domain: [strips.length * (STRIP + STRIP_GAP), 1],
-      tickformat: data.places ? `,.${data.places}f` : ",~f",
-      showgrid: !book,
-      fixedrange: false,
-      ...(range && { range }),
-    }),
-    annotations: book && own ? layers.orderLabels(own, scale, chosen) : [],
-    shapes: band ? [shade(band, place)] : [],
-  });
-  strips.forEach(([title, draw], row) => {
-    const bottom = row * (STRIP + STRIP_GAP);
-    const zero = { rangemode: "tozero", zeroline: true, zerolinecolor: colour("edge") };
-    const strip = axis(title, { domain: [bottom, bottom + STRIP], nticks: 3, tickformat: ",~r", ...zero });
-    settings[`yaxis${row + 2}`] = layout({ yaxis: strip }).yaxis;
-    traces.push(...draw(`y${row + 2}`));
-  });
-  Object.assign(settings.legend, { traceorder: "normal", font: { size: 11 } });
-  return [traces.filter((trace) => trace.x.length), settings];
-}
-
-const shade = ({ period: [since, until], label }, place) => ({
-  type: "rect",
-  yref: "paper",
-  x0: place(since),
-  x1: place(until),
-  y0: 0,
-  y1: 1,
-  layer: "below",
-  fillcolor: `${colour("violet")}12`,
-  line: { color: colour("violet"), width: 1, dash: "dash" },
-  label: { text: text(label), textposition: "top left", font: { color: colour("violet"), size: 11 } },
-});
-
 // `element` is what templates/compliance/order_picture.html makes. A period is a pair of microseconds.
 export class OrderPicture {
   data = null;
   period = null;
-  // The ids of the orders to stress, the trades to ring, and a period to frame with its label.
-  stress = { orders: new Set(), trades: [], band: null };
+  // The orders to stress, each id with its role, the trades to ring, and periods to frame, each with its label.
+  stress = { orders: new Map(), trades: [], frames: [], countsMessages: false };
   onZoom = (period) => this.show(period, this.data.own?.participant);
   #prices = null;
   #dragged = null;

@@ -1,5 +1,5 @@
 // The layers of the order picture. The market is grey, so that the chosen firm's orders are all that has colour.
-// Of `scale`, `x` places an instant and `pixels` a point, while `clock` and `price` write them.
+// `scale` is what order-figure.js makes.
 
 import { colour, figure, text } from "./plotting.js";
 
@@ -9,7 +9,12 @@ const SIDES = {
 };
 const ENDINGS = { changed: "changed", filled: "filled", deleted: "cancelled", open: "still open" };
 const [THINNEST, THICKEST] = [2, 16];
-const [MOST_LABELS, LABEL] = [8, { width: 70, height: 14 }];
+const [LABELS_A_SIDE, LABEL] = [5, { letter: 7, height: 14 }];
+const LABEL_PLACES = [
+  { xanchor: "right", xshift: -12, yshift: 0 },
+  { xanchor: "left", xshift: 0, yshift: 20 },
+  { xanchor: "left", xshift: 0, yshift: -20 },
+];
 const MANY = 150;
 
 const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) * share)] ?? 0;
@@ -20,6 +25,9 @@ const points = (rows, x, y, describe) => ({
   y: rows.map((row) => Number(y(row))),
   ...(describe ? { hovertext: rows.map(describe), hoverinfo: "text" } : { hoverinfo: "skip" }),
 });
+
+// An entry in the legend, for a layer whose own marks differ from one another.
+const key = (name, marker, more) => ({ name, mode: "markers", x: [null], y: [null], marker, ...more });
 
 export function bookTraces(book, scale) {
   const edges = [...book.moments, book.ends_at].map(scale.x);
@@ -39,13 +47,14 @@ export function bookTraces(book, scale) {
     z: book.sizes.map((level) => level.map((size) => size || null)),
     zmin: 0,
     zmax: quantile(sizesOf(book), 0.98),
-    colorscale: [[0, shade("14")], [0.3, shade("40")], [1, shade("88")]],
+    colorscale: [[0, shade("0c")], [0.5, shade("2c")], [1, shade("60")]],
+    // With no gap, Plotly would draw even intervals by an inline style, which the security policy refuses.
+    ygap: 1,
     showscale: false,
     hoverongaps: false,
     hovertemplate: "%{z:,} in the book at %{y}<extra></extra>",
   };
-  const key = { name: "Depth", mode: "markers", x: [null], y: [null], marker: { symbol: "square", size: 12, color: shade("66") } };
-  return [depth, key, best("Best bid", book.bids, "solid"), best("Best ask", book.asks, "dot")];
+  return [depth, key("Depth", { symbol: "square", size: 12, color: shade("60") }), best("Best bid", book.bids, "solid"), best("Best ask", book.asks, "dot")];
 }
 
 export function tradeTraces(trades, scale, joined) {
@@ -69,12 +78,13 @@ export const stressedTrades = (trades, scale) => ({
   marker: { symbol: "circle-open", size: 22, color: colour("violet"), line: { width: 1.5 } },
 });
 
-// `chosen` has the ids of the orders that matter. If there are any, the others are faint.
+// `chosen` has the orders that matter: each id with its role. The others are faint.
+// With none chosen, those are faint that only rest through the whole picture.
 export function orderTraces({ bars }, book, scale, chosen) {
   const largest = Math.max(...bars.map((bar) => bar.size), quantile(sizesOf(book), 0.5));
-  const thickest = Math.max(6, Math.min(THICKEST, 300 / book.prices.length));
+  const thickest = Math.max(7, Math.min(THICKEST, scale.levelPixels));
   const width = (bar) => Math.round(THINNEST + (thickest - THINNEST) * (bar.size / largest) ** 0.7);
-  const matters = (bar) => !chosen.size || chosen.has(bar.order_id);
+  const matters = (bar) => (chosen.size ? chosen.has(bar.order_id) : bar.ending !== "open" || scale.x(bar.starts_at) > 0);
   const small = bars.filter(matters).length > MANY;
   const describe = (bar) =>
     `${SIDES[bar.side].word} ${figure(bar.size)} at ${scale.price(bar.price)}, order ${text(bar.order_id)}<br>` +
@@ -92,64 +102,70 @@ export function orderTraces({ bars }, book, scale, chosen) {
   const alike = (rows, more) => [...Map.groupBy(rows, (bar) => [bar.side, matters(bar), more?.(bar)].join()).values()];
   const moved = bars.filter((bar) => bar.next_price !== null && bar.next_price !== bar.price);
   const marks = (rows, end) => points(rows, (bar) => scale.x(bar[end]), (bar) => bar.price, describe);
-  const halo = { color: colour("panel"), width: 1 };
+  const halo = { color: colour("panel"), width: small ? 0 : 1 };
   return [
-    ...alike(moved).map((rows) => line(rows, (bar) => [[bar.ends_at, bar.price], [bar.ends_at, bar.next_price]], { width: 1 })),
+    ...alike(moved).map((rows) => line(rows, (bar) => [[bar.ends_at, bar.price], [bar.ends_at, bar.next_price]], { width: 0.6 })),
     ...alike(bars, width).map((rows) =>
       line(rows, (bar) => [[bar.starts_at, bar.price], [bar.ends_at, bar.price]], { width: width(rows[0]) }),
     ),
-    ...Object.entries(SIDES).map(([side, { word, symbol }]) => {
+    ...Object.entries(SIDES).flatMap(([side, { word, symbol }]) => {
       // An order from before the picture is marked at its edge, so that no bar shows its side by colour alone.
       const rows = bars.filter((bar) => bar.side === side && (bar.is_entry || scale.x(bar.starts_at) <= 0));
       const size = rows.map((bar) => (small || !matters(bar) ? 7 : Math.max(11, width(bar) + 4)));
       const marker = { symbol, size, color: colour(side), opacity: rows.map((bar) => (matters(bar) ? 1 : 0.4)), line: halo };
-      return { ...marks(rows, "starts_at"), name: `${word} order`, legendgroup: side, marker, cliponaxis: false };
+      const entries = { ...marks(rows, "starts_at"), legendgroup: side, showlegend: false, marker, cliponaxis: false };
+      return rows.length ? [entries, key(`${word} order`, { symbol, size: 11, color: colour(side) }, { legendgroup: side })] : [];
     }),
     {
       ...marks(bars.filter((bar) => bar.ending === "deleted" && matters(bar)), "ends_at"),
       name: "Cancelled",
-      marker: { symbol: "x", size: small ? 5 : 9, color: colour("ink"), line: { ...halo, width: small ? 0 : 1 } },
+      marker: { symbol: "x", size: small ? 5 : 9, color: colour("ink"), line: halo },
     },
   ];
 }
 
-// The largest orders that matter, as many as fit, so that their sizes can be read without pointing at them.
+// The sizes of the orders that matter, as many as fit. Many of one side and role get their sum.
 export function orderLabels({ bars }, scale, chosen) {
   const entries = bars.filter((bar) => bar.is_entry && (!chosen.size || chosen.has(bar.order_id)));
-  const placed = [];
-  for (const bar of entries.toSorted((a, b) => b.size - a.size)) {
-    const [x, y] = scale.pixels(bar.starts_at, bar.price);
-    const isFree = placed.every((other) => Math.abs(other.x - x) > LABEL.width || Math.abs(other.y - y) > LABEL.height);
-    if (isFree && x > LABEL.width && placed.length < MOST_LABELS) placed.push({ bar, x, y });
-  }
-  return placed.map(({ bar }) => ({
-    x: scale.x(bar.starts_at),
-    y: Number(bar.price),
-    text: `${SIDES[bar.side].word} ${figure(bar.size)}`,
-    font: { color: colour("ink"), size: 11, weight: 650 },
-    bgcolor: colour("panel"),
-    opacity: 0.9,
-    borderpad: 0,
-    xanchor: "right",
-    xshift: -11,
-    showarrow: false,
-  }));
+  const summed = (rows) => ({ ...rows[0], size: rows.reduce((sum, bar) => sum + bar.size, 0), count: rows.length });
+  const groups = [...Map.groupBy(entries, (bar) => [bar.side, chosen.get(bar.order_id)].join()).values()];
+  const labelled = groups.flatMap((rows) => (rows.length <= LABELS_A_SIDE ? rows : chosen.size ? [summed(rows)] : []));
+  // Boxes in pixels that a label must keep clear of: the entries themselves, and then the labels before it.
+  const box = (left, middle, width) => ({ left, middle, right: left + width });
+  const taken = labelled.map((bar) => scale.pixels(bar.starts_at, bar.price)).map(([x, y]) => box(x - 8, y, 16));
+  const isClear = ({ left, middle, right }) =>
+    left >= 0 && taken.every((other) => Math.abs(other.middle - middle) > LABEL.height || left > other.right || right < other.left);
+  return labelled
+    .toSorted((a, b) => b.size - a.size)
+    .flatMap((bar) => {
+      const [role, count] = [chosen.get(bar.order_id), bar.count ? ` in ${bar.count} orders` : ""];
+      const words = `${SIDES[bar.side].word} ${figure(bar.size)}${count}${role ? ` (${role})` : ""}`;
+      const [[x, y], width] = [scale.pixels(bar.starts_at, bar.price), words.length * LABEL.letter];
+      const boxOf = ({ xanchor, xshift, yshift }) => box(x + xshift - (xanchor === "right" ? width : 0), y + yshift, width);
+      const place = LABEL_PLACES.find((each) => isClear(boxOf(each)));
+      if (!place) return [];
+      taken.push(boxOf(place));
+      const look = { font: { color: colour("ink"), size: 11, weight: 650 }, bgcolor: colour("panel"), opacity: 0.9, borderpad: 0 };
+      return { x: scale.x(bar.starts_at), y: Number(bar.price), text: text(words), showarrow: false, ...look, ...place };
+    });
 }
 
 export function fillTraces({ fills }, scale) {
   const describe = (fill) =>
     `${SIDES[fill.side].past} ${figure(fill.quantity)} at ${scale.price(fill.price)}<br>${scale.clock(fill.at)}`;
   const size = fills.length > MANY / 3 ? 8 : 13;
-  return Object.entries({ buy: "circle", sell: "diamond" }).map(([side, symbol]) => ({
+  // The diamond fits into the circle, so that a firm on both sides of a trade shows as both.
+  return Object.entries({ buy: ["circle", 1.15 * size], sell: ["diamond", 0.85 * size] }).map(([side, [symbol, size]]) => ({
     ...points(fills.filter((fill) => fill.side === side), (fill) => scale.x(fill.at), (fill) => fill.price, describe),
     name: SIDES[side].past,
-    marker: { symbol, size, color: colour(side), opacity: 1, line: { color: colour("ink"), width: size / 8 } },
+    marker: { symbol, size, color: colour(side), opacity: 1, line: { color: colour("ink"), width: 1 } },
   }));
 }
 
-export function volumeTraces({ volumes, own }, scale, yaxis) {
+// `what` is "volume" or "messages".
+export function amountTraces(amounts, what, own, scale, yaxis) {
   const describe = ({ total, own: part }) =>
-    `${figure(total)} traded${part ? `, ${Math.round((100 * part) / total)}% with ${text(own.participant)}` : ""}`;
+    `${figure(total)} in all${part ? `, ${Math.round((100 * part) / total)}% of ${text(own.participant)}` : ""}`;
   const bars = (name, rows, size, marker) => ({
     type: "bar",
     name,
@@ -164,8 +180,8 @@ export function volumeTraces({ volumes, own }, scale, yaxis) {
   });
   const hatched = { color: colour("violet"), pattern: { shape: "/", size: 4, fillmode: "overlay", fgcolor: colour("panel") } };
   return [
-    { ...bars("Volume", volumes, "total", { color: `${colour("depth")}88` }), showlegend: false },
-    bars("Its volume", volumes.filter((each) => each.own), "own", hatched),
+    { ...bars(what, amounts, "total", { color: `${colour("depth")}88` }), showlegend: false },
+    bars(`Its ${what}`, amounts.filter((each) => each.own), "own", hatched),
   ];
 }
 

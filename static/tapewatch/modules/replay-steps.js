@@ -8,8 +8,9 @@ export class Steps {
   place = 0;
   participant = "";
 
-  constructor(url) {
-    this.url = url;
+  // On a live day, the last step may no longer be the last.
+  constructor(url, isLive) {
+    Object.assign(this, { url, isLive });
   }
 
   // None before the day's first.
@@ -31,19 +32,17 @@ export class Steps {
     this.place = place;
   }
 
-  // Resolves to whether there was a step to go to.
   async move(by) {
     const beyond = by < 0 ? this.earlier : this.later;
     if (this.list[this.place + by]) this.place += by;
     else if (beyond) await this.load(beyond);
-    else return false;
-    return true;
+    else if (by > 0 && this.isLive && this.current) await this.load({ at: iso(this.current.at + 1) });
   }
 
   // To the last step at or before the instant.
   async seek(at) {
     const isBefore = this.earlier && at < this.list[0].at;
-    const isAfter = this.later && at >= this.list.at(-1).at;
+    const isAfter = (this.later || this.isLive) && !(at < this.list.at(-1)?.at);
     if (isBefore || isAfter) await this.load({ at: iso(at + 1) });
     this.place = this.list.findLastIndex((step) => step.at <= at);
   }

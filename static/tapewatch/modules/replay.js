@@ -17,10 +17,19 @@ function periodAround(at, { list, place }) {
   return zoomed([0, Math.max(until - since, SECOND)], 1.1, (since + until) / 2);
 }
 
+// The period, moved and if need be shortened so that it lies within another.
+function within([first, last], [since, until]) {
+  const width = Math.min(until - since, last - first);
+  const start = Math.min(Math.max(since, first), last - width);
+  return [start, start + width];
+}
+
 export default async function start(element) {
   const part = (name) => element.querySelector(`[data-${name}]`);
   const [list, slider, firm, playButton] = ["events", "slider", "firm", "play"].map(part);
-  const [steps, picture] = [new Steps(element.dataset.url), new OrderPicture(element.querySelector(".order-picture"))];
+  const [steps, picture] = [new Steps(element.dataset.url, "live" in element.dataset), new OrderPicture(part("picture"))];
+  // Seeking asks for the instant after the cursor, which must still be on this day.
+  const day = [micros(element.dataset.dayStarts), micros(element.dataset.dayEnds) - 2];
   const clock = clockOf(element.dataset.zone);
   let [cursor, listed, largest, timer] = [micros(element.dataset.at), null, 1, null];
 
@@ -52,7 +61,7 @@ export default async function start(element) {
   }
 
   async function showPeriod(period) {
-    if (!(await picture.show(period, steps.participant))) return pause();
+    if (!(await picture.show(within(day, period), steps.participant))) return pause();
     const codes = [...new Set([...picture.data.participants, steps.participant])].filter(Boolean).sort();
     firm.replaceChildren(firm.options[0], ...codes.map((code) => new Option(code, code, false, code === steps.participant)));
     const [since, until] = picture.period;
@@ -60,14 +69,15 @@ export default async function start(element) {
   }
 
   async function toInstant(at) {
-    await steps.seek(Math.round(at));
-    cursor = Math.round(at);
+    const wanted = Math.min(Math.max(Math.round(at), day[0]), day[1]);
+    await steps.seek(wanted);
+    cursor = wanted;
   }
 
   async function toStep(go) {
-    const moved = await go();
-    cursor = steps.current?.at ?? cursor;
-    return moved;
+    await go();
+    // An order from an earlier day has the time of its entry.
+    cursor = Math.max(steps.current?.at ?? cursor, day[0]);
   }
 
   // The picture turns over like a page when the cursor leaves it.
@@ -169,7 +179,7 @@ export default async function start(element) {
     await steps.load({ at });
     const period = since && until ? [since, until].map(micros) : null;
     const first = steps.current?.at ?? cursor;
-    if (!period || (period[0] <= first && first <= period[1])) cursor = first;
+    if (!period || (period[0] <= first && first <= period[1])) cursor = Math.max(first, day[0]);
     else await toInstant(cursor);
     showStep();
     await showPeriod(period ?? periodAround(cursor, steps));
