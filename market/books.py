@@ -44,9 +44,9 @@ def size_events(space: Workspace, shard: int, day: date) -> bool:
         rows = tables.with_columns(followed.rows, **sizes, quantity=followed["quantity"])
         sized.append(rows.select([*tables.ORDER, "product_id", "action", "reason", "quantity", *sizes]))
         sized[-1] = sized[-1][0 if followed.opens_day else followed.carried :]
-    space.duck.register("followed", tables.encoded(tables.joined(sized)) if any(map(len, sized)) else sized[0])
+    events = space.from_arrow(tables.encoded(tables.joined(sized)) if any(map(len, sized)) else sized[0])
     known = ", ".join(f"CASE WHEN {name} >= 0 THEN {name} END AS {name}" for name in ("quantity", *sizes))
-    space.make("sized", f"SELECT * REPLACE ({known}) FROM followed")
+    space.make("sized", f"SELECT * REPLACE ({known}) FROM {events}")
     return passing.keep_open_orders(shard, day, reading.carried_over(log.resting_before(END), day))
 
 

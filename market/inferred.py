@@ -8,11 +8,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
 from typing import Any
-from uuid import uuid4
 
 from django.db.models.functions import Upper
 
 from accounts.models import Participant
+from common.bulk.relation import Relation
 from common.bulk.workspace import PRICE, Workspace
 from market.models import Instrument, MassDeletion
 from market.orderlog import IN_ORDER
@@ -32,9 +32,10 @@ _SCOPE = {
     **dict.fromkeys(["reason", "trader", "side"], "VARCHAR"),
     **{"time": "TIMESTAMP", "price": PRICE, "persistent": "BOOLEAN", "is_listed": "BOOLEAN"},
 }
+_NAMED = {"number": "BIGINT", "order_id": "VARCHAR", "is_deleted": "BOOLEAN"}
 
-# A provisional entry or trigger was assumed because its file had none for the order. A provisional change or deletion
-# was taken for a message because its file had no fill just before it.
+# Yields the provisional events that the whole log refutes. An entry or trigger was assumed because its file had none
+# for the order. A change or deletion was taken for a message because its file had no fill just before it.
 _REFUTED = f"""
     SELECT {_ORDER}, time, sequence, file_id
     FROM {{events}} SEMI JOIN (SELECT {_ORDER} FROM {{events}} WHERE provisional) USING ({_ORDER})
@@ -48,7 +49,7 @@ _LAST_STATED = ", ".join(
     f"last_value(CASE WHEN action <> 'fill' THEN {name} END IGNORE NULLS) OVER ({_SO_FAR}) AS {name}"
     for name in ("price", "persistent", "trader")
 )
-# Each stretch from an event that leaves an order open to its next event. Sizes run as in `OrderEvent.open_after`.
+# Yields each span from an event that leaves an order open to its next event. Sizes run as in `OrderEvent.open_after`.
 _OPEN_STRETCHES = f"""
     SELECT {_ORDER}, product_id, time, sequence, {_LAST_STATED},
            last_value(side IGNORE NULLS) OVER ({_SO_FAR}) AS side,
@@ -65,6 +66,7 @@ _OPEN_STRETCHES = f"""
     )
     QUALIFY last_value(stated + taken IGNORE NULLS) OVER ({_SO_FAR}) > taken
 """
+# Yields a deletion for each order that was open when a mass deletion reached it.
 _DELETIONS = f"""
     SELECT o.order_id, o.participant_id, o.instrument_id, o.product_id, o.side, o.price, o.trader,
            d.time, d.sequence, d.reason, 'delete' AS action, 2147483647 AS file_id
@@ -88,28 +90,27 @@ def days(shard: int, since: date) -> set[date]:
     return set(MassDeletion.objects.filter(trading_date__gte=since).values_list("trading_date", flat=True).distinct())
 
 
-def settled(space: Workspace, events: str, day: date, shard: int) -> str:
-    """`events`, a subquery of a shard's day, less what its history refutes and with what mass deletions did."""
-    if space.scalar(f"SELECT true FROM {events} WHERE provisional LIMIT 1"):
-        refuted = _table_name("refuted")
-        space.make(refuted, _REFUTED.format(events=events))
-        events = f"(FROM {events} ANTI JOIN {refuted} USING ({_ORDER}, time, sequence, file_id))"
+def settled(space: Workspace, events: Relation, day: date) -> Relation:
+    """A shard's events of a day, less what its history refutes and with what mass deletions did."""
+    return _with_mass_deletions(space, _without_refuted(space, events), day)
+
+
+def _without_refuted(space: Workspace, events: Relation) -> Relation:
+    if not space.scalar(f"SELECT true FROM {events} WHERE provisional LIMIT 1"):
+        return events
+    refuted = space.table(_REFUTED.format(events=events))
+    return Relation.of(f"FROM {events} ANTI JOIN {refuted} USING ({_ORDER}, time, sequence, file_id)")
+
+
+def _with_mass_deletions(space: Workspace, events: Relation, day: date) -> Relation:
     deletions = list(MassDeletion.objects.filter(trading_date=day).order_by(*IDENTITY, "pk").distinct(*IDENTITY))
     present = space.column(f"SELECT DISTINCT instrument_id FROM {events}") if deletions else []
     if not present or not (in_shard := list(_scopes(deletions, present))):
         return events
-    scopes, named, deleted = map(_table_name, ("scopes", "named", "deleted"))
-    space.put(scopes, _SCOPE, in_shard)
-    space.put(named, {"number": "BIGINT", "order_id": "VARCHAR", "is_deleted": "BOOLEAN"}, _named_orders(deletions))
+    scopes, named = space.from_rows(_SCOPE, in_shard), space.from_rows(_NAMED, _named_orders(deletions))
     stretches = _OPEN_STRETCHES.format(events=events, scopes=scopes)
-    space.make(deleted, _DELETIONS.format(stretches=stretches, scopes=scopes, named=named))
-    space.drop(scopes, named)
-    return f"(FROM {events} UNION ALL BY NAME FROM {deleted})"
-
-
-def _table_name(what: str) -> str:
-    """A caller may hold the events of several days or shards at once."""
-    return f"{what}_{uuid4().hex}"
+    deleted = space.table(_DELETIONS.format(stretches=stretches, scopes=scopes, named=named))
+    return Relation.of(f"FROM {events} UNION ALL BY NAME FROM {deleted}")
 
 
 def _scopes(deletions: list[MassDeletion], instrument_ids: list[int]) -> Iterator[tuple[Any, ...]]:

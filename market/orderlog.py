@@ -7,6 +7,7 @@ from datetime import date, datetime, timedelta
 from django.db.models import QuerySet
 
 from common.bulk import storage
+from common.bulk.relation import Relation
 from common.bulk.workspace import PRICE, Workspace
 from common.locks import Lock
 from market.models import DueWork, Load, OpenOrders, OrderFile
@@ -73,8 +74,8 @@ def mark_files(files: Iterable[OrderFile], kind: str = "") -> None:
     mark_changed(since, kind)
 
 
-def read(space: Workspace, files: Iterable[OrderFile | OpenOrders]) -> str:
-    """A subquery of the files' events, with each one's `file_id`. Use it inside a transaction."""
+def read(space: Workspace, files: Iterable[OrderFile | OpenOrders]) -> Relation:
+    """The files' events, with each one's `file_id`. Use it inside a transaction."""
     parts, merged = [], defaultdict(list)
     for stored in files:
         if isinstance(stored, OrderFile) and stored.is_merged:
@@ -87,10 +88,10 @@ def read(space: Workspace, files: Iterable[OrderFile | OpenOrders]) -> str:
     return union(parts)
 
 
-def union(queries: list[str]) -> str:
-    """A subquery with all of `COLUMNS`, from queries that have some."""
+def union(queries: list[str]) -> Relation:
+    """Rows with all of `COLUMNS`, from queries that have some."""
     typed = ", ".join(f'NULL::{kind} AS "{name}"' for name, kind in COLUMNS.items())
-    return f"({_union([f'SELECT {typed}, 0 AS file_id WHERE false', *queries])})"
+    return Relation.of(_union([f"SELECT {typed}, 0 AS file_id WHERE false", *queries]))
 
 
 def write(space: Workspace, load: Load, events: str, folder: str = "orders") -> list[OrderFile]:

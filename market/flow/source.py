@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from django.db.models import QuerySet
 
 from common.bulk import storage
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace, read_parquet, workspace
 from market import inferred, orderlog
 from market.flow import tables
@@ -43,7 +44,7 @@ def events(shard: int, day: date, period: Period, resting: Table, only: Only = N
     deletions = MassDeletion.objects.filter(trading_date=day, time__gte=period.starts_at, time__lt=period.ends_at)
     if deletions.exists() or files.overlapping(period).filter(traits__has_key=orderlog.PROVISIONAL).exists():
         further = Period(period.starts_at, period.ends_at + LOOK_AHEAD)
-        return _settled(shard, day, period, resting, stored(files.overlapping(further), further, only))
+        return _settled(day, period, resting, stored(files.overlapping(further), further, only))
     return stored(files.overlapping(period), period, only)
 
 
@@ -76,8 +77,8 @@ def in_order(events: Table) -> Table:
     return events.take(np.lexsort((tables.numbers(events, "file_id"), sequence, time)))
 
 
-def as_query(space: Workspace, parts: Iterable[Table]) -> str:
-    """A subquery with all of the log's columns."""
+def as_query(space: Workspace, parts: Iterable[Table]) -> Relation:
+    """With all of the log's columns."""
     paths = []
     for part in parts:
         paths.append(space.scratch(".parquet"))
@@ -121,11 +122,11 @@ def _read(group: _RowGroup, period: Period, only: Only) -> Table:
     return tables.decoded(found if wanted.all() else found.filter(wanted))
 
 
-def _settled(shard: int, day: date, period: Period, resting: Table, chunks: Iterable[Table]) -> Iterator[Table]:
+def _settled(day: date, period: Period, resting: Table, chunks: Iterable[Table]) -> Iterator[Table]:
     with workspace() as space:
         whole = as_query(space, (part for parts in ([resting], chunks) for part in parts))
         starts_at, ends_at = map(tables.micros, (period.starts_at, period.ends_at))
-        query = f"""FROM {inferred.settled(space, whole, day, shard)}
+        query = f"""FROM {inferred.settled(space, whole, day)}
                     WHERE file_id > 0 AND epoch_us(time) >= {starts_at} AND epoch_us(time) < {ends_at}
                     ORDER BY {orderlog.IN_ORDER}, {", ".join(tables.ORDER)}"""
         for batch in space.duck.sql(query).to_arrow_reader(tables.ROW_GROUP):
