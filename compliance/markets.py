@@ -106,7 +106,7 @@ class Markets:
         figures = [each("price", filter=Q(time__gte=at)) for at in starts for each in (Min, Max)]
         trades = self._setting_prices().filter(time__gte=min(starts)).order_by().values("instrument")
         for row in trades.annotate(**{f"figure_{n}": each for n, each in enumerate(figures)}):
-            _, *prices = row.values()
+            prices: list[Any] = list(row.values())[1:]
             yield [None if low is None else (low, high) for low, high in zip(prices[::2], prices[1::2], strict=True)]
 
     def traded(self) -> Collection[int]:

@@ -8,7 +8,7 @@ import sys
 import time
 from contextlib import closing, suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from celery import Celery, Task, beat
 from celery.signals import setup_logging, task_prerun, worker_init, worker_ready
@@ -147,7 +147,7 @@ class Scheduler(beat.Scheduler):
         queue = entry.options["queue"]
         if queue == "bulk" and entry.task in STAND_INS:
             with suppress(RedisError):
-                waiting = cast(int, self._broker.llen(STAND_INS[entry.task]))
+                waiting = self._broker.llen(STAND_INS[entry.task])
                 return waiting >= UNATTENDED and self._lookout.has_work(entry.task)
         idle_seconds = IDLE_DEADLINES_SECONDS if queue == "deadlines" else IDLE_SECONDS
         is_overdue = time.monotonic() > self._sent_at.get(entry.name, -math.inf) + idle_seconds

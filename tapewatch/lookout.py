@@ -36,7 +36,7 @@ def signs_of_work() -> dict[str, list[QuerySet[Any]]]:
             Claim.objects.filter(state=Claim.State.VOTING),
         ],
         "accounts.tasks.send_mail": [Mail.objects.filter(sent_at=None, due_at__lte=Now())],
-        "webhooks.tasks.send_webhooks": [Delivery.objects.due(Now())],
+        "webhooks.tasks.send_webhooks": [Delivery.objects.due(Now())],  # type: ignore[arg-type]
         "intake.tasks.run_queued_loads": [Load.objects.filter(status__in=[Load.Status.QUEUED, Load.Status.RUNNING])],
         "intake.tasks.read_pieces": [Piece.objects.all()],
         "surveillance.tasks.screen_improve_trades": [book_changes.JOB.due],

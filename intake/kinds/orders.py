@@ -71,22 +71,21 @@ class Orders(Kind):
     in_pieces = True
 
     def hold(self, batch: Batch) -> None:
-        lock_all(
-            self.lock, batch.space.column(f"SELECT DISTINCT product_id FROM {batch.staged}") if batch.count else []
-        )
+        products = [pk for part in batch.parts for pk in part["products"]]
+        if batch.count and not products:
+            products = batch.space.column(f"SELECT DISTINCT product_id FROM {batch.staged}")
+        lock_all(self.lock, products)
 
     def hold_for_withdrawal(self, load: Load, footprint: Footprint) -> None:
         lock_all(self.lock, footprint.products)
 
     def store(self, batch: Batch) -> int:
-        space = batch.space
         if not batch.parts or any(part["lacks_quantity"] for part in batch.parts):
             batch.refuse_where(_LACKS_QUANTITY, "quantity", "is empty")
             batch.stop_if_refused()
 
-        [span] = space.rows(f"SELECT {_SPAN} FROM {batch.staged}")
-        period = Period.through(span.first_at, span.last_at)
-        near = OrderFile.objects.filter(shard__in=range(orderlog.SHARDS), trading_date__in=span.days)
+        period, days = _span(batch)
+        near = OrderFile.objects.filter(shard__in=range(orderlog.SHARDS), trading_date__in=days)
         files = near.overlapping(period).in_bulk()
         fresh, superseded = self._without_repeats(batch, files, period) if files else (batch.staged, None)
         replaced = self._rewrite_without(batch, files, superseded) if superseded else []
@@ -193,6 +192,17 @@ class Orders(Kind):
             OrderFile.objects.bulk_create(orderlog.write(batch.space, stored.load, rest))
             OrderFile.objects.filter(pk=stored.pk).delete()
         return replaced
+
+
+def _span(batch: Batch) -> tuple[Period, set[date]]:
+    """The batch's period, and its trading days. Parts know theirs, unless bad rows of them have been skipped."""
+    if not batch.parts or any(part["lacks_quantity"] for part in batch.parts):
+        [span] = batch.space.rows(f"SELECT {_SPAN} FROM {batch.staged}")
+        return Period.through(span.first_at, span.last_at), set(span.days)
+    first_at, last_at = ([datetime.fromisoformat(part[end]) for part in batch.parts] for end in ("first_at", "last_at"))
+    return Period.through(min(first_at), max(last_at)), {
+        date.fromisoformat(part["trading_date"]) for part in batch.parts
+    }
 
 
 def as_part(stored: OrderFile) -> dict[str, Any]:

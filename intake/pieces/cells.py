@@ -5,9 +5,11 @@ from pathlib import Path
 
 import duckdb
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv
 
 from intake.batch import Batch
+from intake.reading import limits
 from intake.reading.table import text_columns
 from market.flow.tables import Table
 
@@ -15,7 +17,7 @@ _BLOCK_BYTES = 2**22
 
 
 def read(batch: Batch, path: Path, unique: Collection[int]) -> Table | None:
-    """None if it cannot be read. Columns are dictionaries, but for those at the `unique` positions."""
+    """Dictionaries, but for the columns at the `unique` positions. None if it is unreadable, or has huge cells."""
     names = list(text_columns(len(batch.table.header)))
     listed = [name for position, name in enumerate(names) if position not in unique]
     try:
@@ -29,7 +31,13 @@ def read(batch: Batch, path: Path, unique: Collection[int]) -> Table | None:
         raise
     except (duckdb.Error, UnicodeError, pa.ArrowException, OSError):
         return None
-    return texts.unify_dictionaries().combine_chunks()
+    texts = texts.unify_dictionaries().combine_chunks()
+    longest = (pc.max(pc.binary_length(chunk.dictionary)).as_py() for name in listed for chunk in texts[name].chunks)
+    return texts if sum(filter(None, longest)) < limits.LINE_CHARACTERS // 2 else None
+
+
+def as_texts(rows: Table) -> Table:
+    return rows.cast(pa.schema(dict.fromkeys(rows.column_names, pa.string())))
 
 
 def _plain_csv(batch: Batch, path: Path, names: list[str], listed: list[str]) -> Table | None:

@@ -7,8 +7,8 @@ through `staging`, which also words every problem.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
-import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -19,6 +19,7 @@ from common.fields import CODE_LENGTH
 from intake.batch import Batch
 from intake.checking import clocks, codes, raw_rows, staging
 from intake.checking.columns import Column, Id, Instant
+from intake.pieces import cells
 from market import orderlog
 from market.flow import tables
 from market.flow.tables import Numbers, Table
@@ -43,7 +44,7 @@ class _Groups:
 
     @classmethod
     def by_text(cls, texts: Table) -> "_Groups":
-        members = texts.dictionary_encode(null_encoding="encode").indices.to_numpy()
+        members = texts.indices.fill_null(len(texts.dictionary)).to_numpy()
         first = np.zeros(members.max() + 1, np.int64)
         first[members] = np.arange(len(members))
         return cls(members, first)
@@ -58,24 +59,27 @@ class _Groups:
         return of_group.take(by_member).take(self.members)
 
 
-def events(batch: Batch, columns: Sequence[Column], lines: range) -> Table:
+def events(batch: Batch, columns: Sequence[Column], path: Path, lines: range) -> Table:
     """The piece's rows as `market.flow.files` stores them, each with its line as `sequence`. Or raises `NotTidy`.
 
     Either way, the batch has been used for the sample.
     """
     if not _may_be_tidy(batch):
         raise NotTidy
-    texts = _texts(batch, len(lines))
-    cells = {name: texts[position].combine_chunks() for name, position in batch.matching.positions.items()}
-    given = [column for column in columns if column.name in cells]
-    ids = {column.name: _plain_ids(cells[column.name], column) for column in given if isinstance(column, Id)}
-    instants = {column.name: _as_written(cells[column.name]) for column in given if isinstance(column, Instant)}
-    groups = {name: _Groups.by_text(cells[name]) for name in cells.keys() - ids.keys() - instants.keys()}
-    products = _products(cells["instrument"], groups["instrument"])
-    groups |= {name: _by_clock(cells[name], written, products) for name, written in instants.items()}
+    positions = batch.matching.positions
+    given = [column for column in columns if column.name in positions]
+    texts = cells.read(batch, path, [positions[each.name] for each in given if isinstance(each, Id | Instant)])
+    if texts is None or len(texts) != len(lines):
+        raise NotTidy
+    own = {name: texts[position].chunk(0) for name, position in positions.items()}
+    ids = {column.name: _plain_ids(own[column.name], column) for column in given if isinstance(column, Id)}
+    instants = {column.name: _as_written(own[column.name]) for column in given if isinstance(column, Instant)}
+    groups = {name: _Groups.by_text(own[name]) for name in own.keys() - ids.keys() - instants.keys()}
+    products = _products(own["instrument"], groups["instrument"])
+    groups |= {name: _by_clock(own[name], written, products) for name, written in instants.items()}
 
     sample = np.unique(np.concatenate([each.witnesses for each in groups.values()]))
-    typed = _staged(batch, columns, texts.take(sample))
+    typed = _staged(batch, columns, cells.as_texts(texts.take(sample)))
     if not np.array_equal(tables.numbers(typed, "product_id"), products[sample]):
         raise NotTidy
     found = ids | {"sequence": np.arange(lines.start, lines.stop)}
@@ -96,23 +100,11 @@ def _may_be_tidy(batch: Batch) -> bool:
     matching, options = batch.matching, batch.options
     return (
         {"time", "instrument"} <= matching.positions.keys()
-        and len(matching.used) == len(batch.table.header)
+        and len(matching.used) == len(matching.positions) == len(batch.table.header)
         # A product must be held against each instrument, and an id that is translated is not the file's own.
         and not ({"product"} & matching.positions.keys() or {"order_id", "client"} & matching.translations.keys())
         and not (matching.joined or options.where or raw_rows.day_of_row(batch))
     )
-
-
-def _texts(batch: Batch, lines: int) -> Table:
-    try:
-        texts = batch.space.duck.sql(f"FROM {batch.table.relation}").to_arrow_table()
-    except duckdb.InterruptException:
-        raise
-    except (duckdb.Error, UnicodeError, pa.ArrowException, OSError) as error:
-        raise NotTidy from error
-    if len(texts) != lines:
-        raise NotTidy
-    return texts
 
 
 def _plain_ids(texts: Table, column: Column) -> Table:

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from django.core.files.storage import default_storage
@@ -34,13 +35,14 @@ def read(piece: Piece, now: datetime) -> None:
 
 def _set_aside(space: Workspace, piece: Piece, now: datetime) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     load = Load(pk=piece.load_id, kind=piece.kind, options=piece.options)
-    table = recognition.read(space, load, storage.local_path(space, piece.file))
+    path = storage.local_path(space, piece.file)
+    table = recognition.read(space, load, path)
     kind, matching = recognition.understand(load, table)
     begin = partial(Batch, table=table, matching=matching, options=Options(**piece.options), load=load, now=now)
     if isinstance(kind, Orders):
-        with workspace() as own_space:
+        with workspace(small=True) as own_space:
             batch = begin(own_space, may_add_codes=False)
-            if parts := _set_tidy_orders_aside(batch, kind, piece):
+            if parts := _set_tidy_orders_aside(batch, kind, piece, path):
                 return parts, _findings(batch, piece)
     batch = begin(space, may_add_codes=False)
     staging.stage(batch, kind.columns)
@@ -48,12 +50,12 @@ def _set_aside(space: Workspace, piece: Piece, now: datetime) -> tuple[list[dict
     return kind.set_aside(batch, _in_sequence(batch, piece)) if batch.count else [], findings
 
 
-def _set_tidy_orders_aside(batch: Batch, kind: Orders, piece: Piece) -> list[dict[str, Any]]:
+def _set_tidy_orders_aside(batch: Batch, kind: Orders, piece: Piece, path: Path) -> list[dict[str, Any]]:
     """No parts, if the piece is not tidy."""
     from intake.pieces import tidy
 
     try:
-        events = tidy.events(batch, kind.columns, range(piece.first_line, piece.first_line + piece.lines))
+        events = tidy.events(batch, kind.columns, path, range(piece.first_line, piece.first_line + piece.lines))
     except tidy.NotTidy:
         return []
     return kind.set_events_aside(batch.load, events)

@@ -43,7 +43,7 @@ class DayLogs:
         self.changes = {shard: changes(shard) for shard in {key for key, _, _ in self._due}}
         last = Stretch.objects.filter(trading_date=day, ends_at=END).order_by()
         # By shard: the time of the newest event that has been followed, and the day's traits until then.
-        self.passed = {shard: rest for shard, *rest in last.values_list("shard", "last_at", "traits")}
+        self.passed = {row[0]: row[1:] for row in last.values_list("shard", "last_at", "traits")}
         self._newer: dict[int, set[int]] = {}
         self._outputs: dict[tuple[int, str, datetime], tuple[datetime, Table]] = {}
 
@@ -88,8 +88,7 @@ class ProductLog:
         for shard in sorted(logs.shards[product_id]):
             (last_at, traits), due = logs.passed.get(shard, (None, {})), logs.due(shard)
             log = ShardDay(shard, logs.day, logs.changes.get(shard, {}), ("product_id", [product_id]))
-            is_live = last_at and log.changed_at >= last_at - orderlog.LIVE_OVERLAP
-            if is_live and due == {(logs.day, orderlog.ARRIVAL)}:
+            if last_at and due == {(day, orderlog.ARRIVAL)} and log.changed_at >= last_at - orderlog.LIVE_OVERLAP:
                 if product_id in logs.with_newer_events(shard, log.changed_at):
                     self.unseen_from = min(self.unseen_from, log.changed_at)
                     self.ends_at = min(self.ends_at, max(log.changed_at, last_at))

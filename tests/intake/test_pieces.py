@@ -13,6 +13,7 @@ from intake import services
 from intake.kinds.orders import Orders
 from intake.models import Piece
 from intake.pieces import sharing
+from intake.reading import delimited
 from market import orderlog
 from market.models import Load, OrderFile, Quote, Trade
 from otr.models import DayTotal
@@ -226,11 +227,15 @@ def rich_orders(suffix="Z"):
         (rich_orders(), {}, 0),
         (rich_orders(""), {"timezone": "UTC", "constants": {"trader": "T"}}, 0),
         ([*rich_orders()[:-1], "2019-05-02 23:59:00,ALPHA,F1, O1 ,add,1,,,,,"], {}, 1),
+        ([line.replace("ALPHA", '"ALPHA"') for line in rich_orders()[:9]] + rich_orders()[9:], {}, 0),
+        ([f"{line}\r" for line in rich_orders()], {}, 0),
+        ([*rich_orders()[:80], "", *rich_orders()[80:]], {}, 1),
     ],
-    ids=["with offsets", "on a local clock", "one odd line"],
+    ids=["with offsets", "on a local clock", "one odd line", "a quote", "mixed line ends", "a blank line"],
 )
 def test_tidy_orders_are_read_from_a_sample_as_the_whole_file_is(in_pieces, monkeypatch, lines, options, untidy_pieces):
     expected = as_a_whole("orders", text(RICH, lines), order_log, **options)
+    monkeypatch.setattr(delimited, "FAST_PATH_FROM_BYTES", 0)
     set_aside, calls = Orders.set_aside, []
     monkeypatch.setattr(Orders, "set_aside", lambda *arguments: calls.append(1) or set_aside(*arguments))
     assert in_pieces("orders", text(RICH, lines), **options).notes == []
@@ -243,9 +248,11 @@ def test_tidy_orders_are_read_from_a_sample_as_the_whole_file_is(in_pieces, monk
         ("2019-05-02T22:59:00Z,ALPHA,F1,O1,add,,,,,,", "line 62, column quantity"),
         ("2019-05-02T22:59:00Z,ALPHA,F1,1.2E+17,add,1,,,,,", "line 62, column order_id"),
         ("2019-05-02T22:59:00Z,ALPHA,F1,O1,add,1,sideways,,,,", "line 62, column side"),
+        ("2019-05-02T22:59:00Z,ALPHA,F1,O1,add,1", "line 62.*has 6 fields"),
     ],
 )
-def test_one_bad_cell_among_tidy_orders_is_found(in_pieces, line, message):
+def test_one_bad_cell_among_tidy_orders_is_found(in_pieces, monkeypatch, line, message):
+    monkeypatch.setattr(delimited, "FAST_PATH_FROM_BYTES", 0)
     with pytest.raises(Refusal, match=message):
         in_pieces("orders", text(RICH, [*rich_orders()[:60], line, *rich_orders()[60:]]))
     assert not OrderFile.objects.exists()
