@@ -19,16 +19,9 @@ NOT_ON_RECORD = "Not on record"
 
 
 @dataclass(frozen=True)
-class Column:
-    title: str
-    width: float
-    is_number: bool = False
-
-
-@dataclass(frozen=True)
 class Grid:
     title: str
-    columns: Sequence[Column]
+    columns: Sequence[str]
     rows: Sequence[Sequence[str]]
 
     @property
@@ -37,8 +30,13 @@ class Grid:
         return self.title + (cut if len(self.rows) > ROWS_SHOWN else "")
 
     @property
-    def shown(self) -> list[list[tuple[str, Column]]]:
-        return [list(zip(row, self.columns, strict=True)) for row in self.rows[:ROWS_SHOWN]]
+    def shown(self) -> Sequence[Sequence[str]]:
+        return self.rows[:ROWS_SHOWN]
+
+    @property
+    def numbers(self) -> list[int]:
+        """The places of the columns that are set to the right."""
+        return [place for place, title in enumerate(self.columns) if title in ("Quantity", "Price", "Bytes")]
 
 
 @dataclass(frozen=True)
@@ -80,7 +78,7 @@ def of_exhibit(exhibit: Exhibit) -> Section:
 
 
 def _instruments(listed: Sequence[stor.InstrumentFacts]) -> Grid:
-    columns = [Column("Instrument", 3), Column("Product", 4), Column("Product's ISIN", 3), Column("Contract", 5)]
+    columns = ["Instrument", "Product", "Product's ISIN", "Contract", "Time zone"]
     rows = [
         (
             each["code"],
@@ -98,12 +96,11 @@ def _instruments(listed: Sequence[stor.InstrumentFacts]) -> Grid:
         )
         for each in listed
     ]
-    return Grid("Instruments", [*columns, Column("Time zone", 3)], rows)
+    return Grid("Instruments", columns, rows)
 
 
 def _orders(listed: Sequence[stor.OrderFacts]) -> Grid:
-    columns = [Column("Time", 7.4), Column("Instrument", 3), Column("Order", 3.2), Column("Entered by", 4)]
-    columns += [Column("Event", 3), Column("Quantity", 2.3, True), Column("Price", 2.5, True)]
+    columns = ["Time", "Instrument", "Order", "Entered by", "Event", "Quantity", "Price"]
     events = [(event, order) for order in listed for event in order["events"]]
     rows = [
         (
@@ -126,8 +123,7 @@ def _orders(listed: Sequence[stor.OrderFacts]) -> Grid:
 
 
 def _trades(listed: Sequence[stor.TradeFacts]) -> Grid:
-    columns = [Column("Time", 7.4), Column("Instrument", 3), Column("Trade", 3.2), Column("Buyer", 3.5)]
-    columns += [Column("Seller", 3.5), Column("Quantity", 2.3, True), Column("Price", 2.5, True)]
+    columns = ["Time", "Instrument", "Trade", "Buyer", "Seller", "Quantity", "Price"]
     rows = [
         (
             _time(each["time"]),
@@ -155,19 +151,19 @@ def _alert_grids(alert: stor.AlertFacts) -> list[Grid]:
     return _filled(
         Grid(
             f"What alert {alert['number']} measured",
-            [Column("Measure", 4), Column("Measured", 2), Column("Against", 4)],
+            ["Measure", "Measured", "Against"],
             [(each["title"], each["measured"], each["norm"]) for each in alert["measures"]],
         ),
         Grid(
             f"Instances of alert {alert['number']}",
-            [Column("Time", 7.4), Column("What happened", 18)],
+            ["Time", "What happened"],
             [(_time(each["time"]), each["text"]) for each in alert["instances"]],
         ),
     )
 
 
 def _files(listed: Sequence[stor.FileFacts]) -> Grid:
-    columns = [Column("File", 3), Column("What it is", 4), Column("Bytes", 1.6, True), Column("SHA-256", 4.5)]
+    columns = ["File", "What it is", "Bytes", "SHA-256"]
     return Grid("Files", columns, [(f["name"], f["description"], number(f["size"]), f["sha256"]) for f in listed])
 
 
@@ -201,7 +197,7 @@ def _suspicion(suspicion: stor.Suspicion) -> Section:
 
 
 def _suspected(suspected: stor.Suspected) -> Section:
-    columns = [Column("Name", 4), Column("Member", 2), Column("LEI", 4.2), Column("Accounts", 2.5)]
+    columns = ["Name", "Member", "LEI", "Accounts", "Client codes", "Traders"]
     rows = [
         (
             firm["name"] or NOT_ON_RECORD,
@@ -214,11 +210,7 @@ def _suspected(suspected: stor.Suspected) -> Section:
         for firm in suspected["firms"]
     ]
     texts = [("Details", suspected["details"] or ("" if rows else NOT_GIVEN)), ("No LEI", suspected["why_no_lei"])]
-    grid = Grid(
-        "Firms, with the codes that their listed orders and trades carry",
-        [*columns, Column("Client codes", 2.5), Column("Traders", 2.5)],
-        rows,
-    )
+    grid = Grid("Firms, with the codes that their listed orders and trades carry", columns, rows)
     return Section("4. Who is suspected", [(title, text) for title, text in texts if text], _filled(grid))
 
 

@@ -33,9 +33,4 @@ def render(report: stor.Stor, json_checksum: str = "") -> bytes:
 
 def _table(document: Document, grid: layout.Grid) -> None:
     document.heading(grid.caption, 9)
-    document.rows(
-        [column.title for column in grid.columns],
-        grid.rows[: layout.ROWS_SHOWN],
-        [column.width for column in grid.columns],
-        right=[place for place, column in enumerate(grid.columns) if column.is_number],
-    )
+    document.rows(grid.columns, grid.shown, document.widths_for([grid.columns, *grid.shown]), right=grid.numbers)

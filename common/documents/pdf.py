@@ -1,6 +1,7 @@
 """A plain PDF of headings and tables, in which text appears whole and as typed, in any script."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from heapq import nlargest
 from itertools import zip_longest
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -76,6 +77,20 @@ class Document(FPDF):
             padding=PADDING,
         ):
             pass
+
+    def widths_for(self, rows: Sequence[Sequence[str]]) -> list[float]:
+        """Each column gets room for its longest word, so that no id is broken. Longer texts share what is left."""
+
+        def room_for(texts: Iterable[str]) -> float:
+            longest = nlargest(5, set(texts), key=len) or [""]
+            # The tenth is for a heading, which is bold.
+            return 1.1 * max(self.get_string_width(self.printable(text)) for text in longest) + 2 * PADDING + 1
+
+        columns = list(zip(*rows, strict=True))
+        least = [min(room_for(" ".join(column).split()), self.epw / 4) for column in columns]
+        wanted = [min(room_for(column), self.epw) - floor for column, floor in zip(columns, least, strict=True)]
+        share = min(max(self.epw - sum(least), 0) / (sum(wanted) or 1), 1)
+        return [floor + more * share for floor, more in zip(least, wanted, strict=True)]
 
     def printable(self, text: str) -> str:
         """Loads the fonts that the text needs. A character that none has shows as its code point."""

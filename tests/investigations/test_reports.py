@@ -10,7 +10,7 @@ from django.db import DatabaseError, transaction
 
 from accounts.models import Participant
 from common.errors import Conflict, Refusal
-from investigations import background, pdf_chart, selectors
+from investigations import background, pdf, pdf_chart, selectors
 from investigations.models import Investigation, Report
 from investigations.services import deciding, gathering, reporting, venue
 from rulebook import stor
@@ -226,3 +226,11 @@ def test_the_picture_follows_an_order_through_its_changes_and_keeps_to_the_insta
         pdf_chart.Bar(at("10:01"), at("10:02"), "buy", 11, 40),
         pdf_chart.Bar(at("10:02"), at("10:03"), "buy", 11, 25),
     ]
+
+
+def test_the_pdf_breaks_no_long_id_and_takes_any_script(desk):
+    content = read(scheme.drafted(desk)).content
+    [sold], [order, _] = content["dealings"]["trades"], content["dealings"]["orders"]
+    sold["name"], order["order_id"], sold["sell"]["client"] = "2024051301020476", "18446744073709551615", "客户\n" * 9
+    text = pypdf.PdfReader(io.BytesIO(pdf.render(content))).pages[0].extract_text()
+    assert sold["name"] in text and order["order_id"] in text and "DRAFT, NOT APPROVED" in text

@@ -103,6 +103,7 @@ def test_from_an_alert_to_a_filed_report_through_the_api_whose_answers_fit_its_s
     pk = call("anna", "post", "investigations", status=201, alerts=[desk.alert.pk])["id"]
     old = {"instrument": "F1", "trading_date": "2019-04-10", "participant": "ALPHA", "order_id": "OLD"}
     call("anna", "post", "investigations/{id}/gather", pk, trades=[trade("T2").pk], orders=[old])
+    call("anna", "post", "investigations/{id}/gather", pk, status=400, orders=[old | {"trading_date": "0001-01-01"}])
     call("anna", "post", "investigations/{id}/note", pk, text="Asked the desk.")
     call("anna", "patch", "investigations/{id}", pk, team=["auditor"])
     file = call("anna", "post", "investigations/{id}/attach", pk, status=201, file=SimpleUploadedFile("a.txt", b"abc"))
