@@ -38,6 +38,7 @@ class Draft:
             "capacity": venue.capacity,
             "contact": venue.contact,
             "venue": str(venue),
+            "background": self.report.background,
             "nature": str(stor.likely_nature([alert["code"] for alert in alerts]) or ""),
             # The firm of any other alert may well be the one that was harmed.
             "suspects": sorted({firm for alert in alerts if alert["code"] in list(Code) for firm in alert["firms"]}),

@@ -57,6 +57,7 @@ class Report(models.Model):
     supplements = models.ForeignKey("self", models.PROTECT, null=True, related_name="+")
     status = models.CharField(choices=Status, default=Status.DRAFT)
     written = models.JSONField(help_text="By field, what takes the place of the value that is filled in.")
+    background = models.TextField(blank=True, help_text="As worked out when the suspects or exhibits last changed.")
     writers = ArrayField(models.BigIntegerField(), help_text="The users who had a hand in it.")
     drafted_by = models.ForeignKey(User, models.PROTECT, related_name="+")
     drafted_at = models.DateTimeField()

@@ -8,8 +8,7 @@ from django.db import transaction
 from accounts.models import User
 from common.errors import Conflict, Refusal, required
 from common.web.access import Can
-from investigations import background, selectors
-from investigations.drafts import Draft
+from investigations import selectors
 from investigations.models import Exhibit, Investigation, Report, Step
 from investigations.services import record
 from surveillance import alerts as alert_work
@@ -96,16 +95,16 @@ def _draft(actor: User, investigation: Investigation, now: datetime, reasons: st
     last = investigation.reports.first()
     words, writers = (last.written, last.writers) if last and last != filed else ({}, [])
     own = Report.objects.filter(drafted_by=actor, written__has_key="reporter_position").first()
-    draft = Draft(report)
     report.writers = sorted({*writers, actor.pk})
     report.written = {
         "reporter_name": actor.name,
         **({"reporter_position": own.written["reporter_position"]} if own else {}),
-        "background": background.describe(draft.filled_in["suspects"], draft.exhibits),
         **words,
         "reasons": reasons,
     }
     report.save()
+    record.work_out_background(investigation)
+    report.refresh_from_db()
     return report
 
 

@@ -86,6 +86,7 @@ def gather(
     for copy in new.values():
         copy.investigation, copy.added_in = investigation, step
     Exhibit.objects.bulk_create(new.values(), batch_size=500)
+    record.work_out_background(investigation)
     if unclaimed := [alert for alert in alerts if alert.assignee is None and alert.status != Alert.Status.CLOSED]:
         alert_work.work(actor, unclaimed, now, action="assign", assignee=actor)
     return step
@@ -126,6 +127,7 @@ def set_aside(actor: User, exhibit: Exhibit, now: datetime, *, reason: str) -> E
     text = f"{exhibit}. {required(reason)}"
     exhibit.set_aside_in = _change(actor, investigation, now, Step.Kind.SET_ASIDE, text, exhibit=str(exhibit.pk))
     exhibit.save(update_fields=["set_aside_in"])
+    record.work_out_background(investigation)
     return exhibit
 
 

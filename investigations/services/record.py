@@ -13,6 +13,8 @@ from accounts import audit, notices
 from accounts.models import User
 from common.errors import Conflict
 from common.web.access import Can
+from investigations import background
+from investigations.drafts import Draft
 from investigations.models import Investigation, Reading, Report, Step
 
 
@@ -41,6 +43,14 @@ def rewritten(actor: User, report: Report) -> None:
     report.status = Report.Status.DRAFT
     report.writers = sorted({*report.writers, actor.pk})
     report.save()
+
+
+def work_out_background(investigation: Investigation) -> None:
+    """Of its draft, if it has one. It is stored, or each new trade would change the report under its reader."""
+    if report := investigation.reports.filter(status=Report.Status.DRAFT).first():
+        draft = Draft(report)
+        report.background = background.describe(draft.fields["suspects"], draft.exhibits)
+        report.save(update_fields=["background"])
 
 
 def call_in(people: Iterable[User], link: str, now: datetime) -> None:

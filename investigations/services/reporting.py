@@ -9,7 +9,7 @@ from accounts.models import User
 from common.errors import Conflict, Refusal, required
 from common.templatetags.figures import when
 from common.web.access import Can
-from investigations import background, drafts, selectors
+from investigations import drafts, selectors
 from investigations.drafts import Draft
 from investigations.models import Investigation, KeptFile, Report, Step
 from investigations.services import record, venue
@@ -25,8 +25,6 @@ def edit(actor: User, report: Report, now: datetime, *, fingerprint: str | None 
     draft = _as_read(report, fingerprint)
     values = {name: _tidied(name, value) for name, value in values.items()}
     changed = {name: value for name, value in values.items() if value != draft.fields[name]}
-    if changed.get("suspects") and not (draft.fields["background"] or changed.get("background")):
-        changed["background"] = background.describe(changed["suspects"], draft.exhibits)
     if changed:
         before = {name: draft.fields[name] for name in changed}
         written = report.written | changed
@@ -34,6 +32,9 @@ def edit(actor: User, report: Report, now: datetime, *, fingerprint: str | None 
         record.rewritten(actor, report)
         text = f"{report}: {', '.join(changed).replace('_', ' ')}."
         record.step(actor, report.investigation, now, Step.Kind.EDITED, text, before=before, after=changed)
+    if "suspects" in changed:
+        record.work_out_background(report.investigation)
+        report.refresh_from_db()
     return report
 
 

@@ -10,7 +10,7 @@ from django.db import DatabaseError, transaction
 
 from accounts.models import Participant
 from common.errors import Conflict, Refusal
-from investigations import background, pdf, pdf_chart, selectors
+from investigations import pdf, pdf_chart, selectors
 from investigations.models import Investigation, Report
 from investigations.services import deciding, gathering, reporting, venue
 from rulebook import stor
@@ -84,10 +84,16 @@ def test_the_firm_that_lost_by_a_mistrade_is_not_taken_for_a_suspect(desk):
     assert "ECHO was a party to 16 of the 21 contracts" in read(report).content["background"]
 
 
-def test_the_background_keeps_to_the_days_of_each_firms_own_dealings(desk):
-    investigation = gathering.begin(desk.anna, NOW, trades=[trade("P1"), trade("T2")])
-    text = background.describe(["ECHO"], investigation.exhibits.all())
-    assert text.startswith("On 2019-04-10, ECHO was a party to 15 of the 20") and "2019-04-08" not in text
+def test_the_background_follows_the_suspects_and_their_own_dealings_until_somebody_writes_it(desk):
+    report = scheme.drafted(desk)
+    gathering.gather(desk.anna, report.investigation, NOW, trades=[trade("P1"), trade("T2")])
+    assert "On 2019-04-08, ALPHA" in read(report).content["background"]
+    reporting.edit(desk.anna, report, NOW, suspects=[trade("T2").seller])
+    text = read(report).content["background"]
+    assert text.startswith("On 2019-04-10, ECHO was a party to 15 of the 20") and "ALPHA" not in text
+    reporting.edit(desk.anna, report, NOW, background="My own words")
+    reporting.edit(desk.anna, report, NOW, suspects=[desk.alpha.participant])
+    assert read(report).content["background"] == "My own words"
 
 
 def test_a_mistyped_lei_is_refused_wherever_it_is_typed(desk):
