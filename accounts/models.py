@@ -181,7 +181,7 @@ class NoticeQuerySet(models.QuerySet["Notice"]):
                 )
                 for notice, (number,) in zip(for_staff, cursor.fetchall(), strict=True):
                     notice.pk = number
-        self.bulk_create(new, batch_size=1000)
+        Notice.objects.bulk_create(new, batch_size=1000)
 
 
 class Notice(models.Model):

@@ -70,7 +70,7 @@ def broken_seals(investigation: Investigation) -> list[int]:
     """The numbers of the steps that are not as the audit trail sealed them: changed, removed or slipped in."""
     stored = {(step.pk, step.seal) for step in investigation.steps.all()}
     entries = AuditEntry.objects.filter(action=Step.AUDIT_ACTION, subject=str(investigation))
-    sealed = {(after["step"], after["seal"]) for after in entries.values_list("after", flat=True)}
+    sealed = {(after["step"], after["seal"]) for after in entries.values_list("after", flat=True) if after}
     # A step that commits between those two queries is in the second only.
     meanwhile = set(investigation.steps.values_list("pk", flat=True)) - {number for number, _ in stored}
     return sorted({number for number, _ in stored ^ sealed} - meanwhile)

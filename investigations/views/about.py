@@ -19,6 +19,10 @@ from investigations.services.record import note_reading
 class _Reading(Guarded):
     permission = Can.SEE_INVESTIGATIONS
 
+    @cached_property
+    def investigation(self) -> Investigation:
+        raise NotImplementedError
+
     def download(self, file: KeptFile, back_to: Exhibit | Report) -> HttpResponseBase:
         try:
             return downloads.response_with(file)
@@ -42,7 +46,7 @@ class AboutExhibit(_Reading):
         note_reading(self.actor, found.investigation_id, self.now)
         return found
 
-    @property
+    @cached_property
     def investigation(self) -> Investigation:
         return self.exhibit.investigation
 
@@ -54,7 +58,7 @@ class AboutReport(_Reading):
         note_reading(self.actor, found.investigation_id, self.now)
         return found
 
-    @property
+    @cached_property
     def investigation(self) -> Investigation:
         return self.report.investigation
 
@@ -63,12 +67,11 @@ class AboutReport(_Reading):
         return Draft(self.report)
 
 
-class Action(ActionPage):
+class Action(ActionPage, _Reading):
     """A form about one of those. List it first among the bases, for its permission."""
 
     permission = Can.INVESTIGATE
     template_name = "investigations/form.html"
-    investigation: Any
 
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
         # A template would swallow the 404.
