@@ -16,6 +16,7 @@ from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.db import Error as DatabaseFailure
 from django.db import close_old_connections, connection
+from django.urls import get_resolver
 from django.utils import timezone
 from redis import Redis, RedisError
 
@@ -177,8 +178,11 @@ def check_database_server(**_: object) -> None:
 
 
 @worker_ready.connect
-def collect_less(**_: object) -> None:
-    """What is loaded by now stays for good, and a sweep makes many short-lived objects."""
+def settle_in(**_: object) -> None:
+    if "deadlines" in (app.amqp.queues.consume_from or ()):
+        # The first link in a notice imports every view, which must not make a deadline late.
+        get_resolver().check()
+    # What is loaded by now stays for good, and a sweep makes many short-lived objects.
     gc.freeze()
     gc.set_threshold(20_000)
 
