@@ -84,7 +84,10 @@ def overview(now: datetime, *, since: date | None = None, until: date | None = N
         if missing and day >= since:
             lacked[code] = missing
     raised = Alert.objects.filter(code__in=PATTERNS, trading_date__range=(since, until)).order_by()
-    outcomes = {row.pop("code"): row for row in raised.values("code").annotate(**_OUTCOMES)}
+    outcomes = {
+        code: dict(zip(_OUTCOMES, counts, strict=True))
+        for code, *counts in raised.values_list("code").annotate(**_OUTCOMES)
+    }
 
     def record(code: str) -> PatternRecord:
         counted = [day for day in days[code] if day.date >= since]
@@ -125,7 +128,7 @@ def standing(pattern: Pattern, product: Product | None, day: date) -> list[Stand
 
     def set_by(name: str) -> ThresholdChange | None:
         latest = {each.product_id: each for each in changes if each.valid_from <= day and name in each.values}
-        layers = (latest.get(scope) for scope in (product and product.pk, None))
+        layers = (latest.get(scope) for scope in (product.pk if product else None, None))
         return next((change for change in layers if change and change.values[name] is not None), None)
 
     return [Standing(each, limits[each.name], set_by(each.name)) for each in pattern.thresholds]

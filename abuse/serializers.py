@@ -215,7 +215,7 @@ class PatternAlertsSerializer(serializers.Serializer):
 
 class ConductSerializer(serializers.Serializer):
     participant = CodeField()
-    date = serializers.DateField(allow_null=True, help_text="Null if the participant has never been active.")
+    trading_date = serializers.DateField(allow_null=True, help_text="Null if the participant has never been active.")
     product = CodeField(allow_null=True)
     products = CodeField(many=True, help_text="Those that it was active in on the day.")
     earlier_dates = _dates()

@@ -24,9 +24,9 @@ class Column:
 
 def columns(values: Sequence[Decimal | int | None]) -> list[Column]:
     """Side by side and from zero, the last at the right edge. A zero keeps a sliver, to tell it from a gap."""
-    highest = max(filter(None, values), default=1)
+    highest = max((float(value) for value in values if value), default=1.0)
     step = min(WIDTH / max(len(values), 1), _WIDEST_COLUMN)
-    heights = [None if value is None else 1 + round((HEIGHT - 1) * value / highest) for value in values]
+    heights = [None if value is None else 1 + round((HEIGHT - 1) * float(value) / highest) for value in values]
     return [
         Column(f"{WIDTH - (len(values) - place) * step:.1f}", f"{0.8 * step:.1f}", HEIGHT - (height or 0), height)
         for place, height in enumerate(heights)

@@ -204,7 +204,7 @@ def _volumes(
     tape: TradeQuerySet, starts_at: datetime, width: timedelta, participant: Participant | None
 ) -> list[Amount]:
     bucket = Func(Value(width), "time", Value(starts_at), function="date_bin", output_field=DateTimeField())
-    buckets = tape.values(bucket=bucket).annotate(total=Sum("quantity")).order_by("bucket")
-    if participant:
-        buckets = buckets.annotate(own=Sum("quantity", filter=Q(buyer=participant) | Q(seller=participant), default=0))
-    return [Amount(row["bucket"], row["bucket"] + width, row["total"], row.get("own")) for row in buckets]
+    is_own = Q(buyer=participant) | Q(seller=participant)
+    sums = {"total": Sum("quantity"), "own": Sum("quantity", filter=is_own, default=0)}
+    buckets = tape.values_list(bucket).annotate(**sums).order_by()
+    return [Amount(at, at + width, total, own if participant else None) for at, total, own in sorted(buckets)]

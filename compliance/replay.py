@@ -32,11 +32,10 @@ def replay(
     from market.flow import window
 
     day, reach = instrument.product.trading_date(at), STEPS_EACH_WAY + abs(shift) + 1
+    marked, code = (participant.pk, participant.code) if participant else (None, None)
     trades = _trades_around(instrument, at, reach)
     with transaction.atomic():
-        found = window.around(
-            instrument.pk, day, at, each_way=reach, levels=LEVELS, participant_id=participant and participant.pk
-        )
+        found = window.around(instrument.pk, day, at, each_way=reach, levels=LEVELS, participant_id=marked)
     records = list(interleaved(found.events, trades))
     position = bisect_left(records, at, key=attrgetter("at"))
     start = min(max(position + shift, 0), len(records))
@@ -44,7 +43,6 @@ def replay(
     for record in records[:first]:
         if isinstance(record, OrderEvent):
             found.book.apply(record)
-    code = participant and participant.code
     own = Book.of(order for order in found.book.orders.values() if order.participant == code)
 
     # The first step of each instant can be asked for by its time alone.

@@ -62,7 +62,7 @@ class Comparison:
     """Until `days_pending` is 0, some days are still to be counted and show as missing: ask again."""
 
     participant: Participant
-    date: date | None
+    trading_date: date | None
     product: Product | None
     earlier_dates: list[date]
     days_pending: int
@@ -93,7 +93,7 @@ def comparison(
     past = [_by_firm(own_rows[each], scope).get(firm.pk, Counts()) if each in rows else Counts() for each in earlier]
     return Comparison(
         participant=firm,
-        date=day,
+        trading_date=day,
         product=product,
         earlier_dates=earlier,
         days_pending=len(earlier) + 1 - len(rows),
@@ -142,16 +142,16 @@ def _alerts(
 ) -> list[PatternAlerts]:
     here = {"code__in": PATTERNS, "product__in": products}
     alerts = Alert.objects.filter(**here, trading_date__in=[*earlier, day], supported=True).order_by()
-    counts = alerts.values("code").annotate(
+    counts = alerts.values_list("code").annotate(
         on_day=Count("pk", filter=Q(participant=firm, trading_date=day)),
         earlier=Count("pk", filter=Q(participant=firm, trading_date__lt=day)),
         peers_named=Count("participant", distinct=True, filter=Q(participant__in=list(peers), trading_date=day)),
     )
-    found = {row.pop("code"): row for row in counts}
+    found = {code: figures for code, *figures in counts}
     runs = CheckRun.objects.filter(**here).exclude(status=CheckRun.Status.NOT_CHECKED)
     checked = dict(runs.filter(trading_date=day).values_list("code").annotate(Count("pk")))
     checked_earlier = set(runs.filter(trading_date__in=earlier).values_list("code", flat=True).distinct())
     return [
-        PatternAlerts(pattern, checked.get(code) == len(products), code in checked_earlier, **found.get(code, {}))
+        PatternAlerts(pattern, checked.get(code) == len(products), code in checked_earlier, *found.get(code, ()))
         for code, pattern in PATTERNS.items()
     ]

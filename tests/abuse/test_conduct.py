@@ -89,13 +89,13 @@ def test_the_figures_of_a_day_however_its_log_is_cut(alpha, monkeypatch, chunk):
 
 def test_what_a_day_or_a_peer_lacks_is_missing_and_not_zero(alpha):
     found = comparison(alpha, NOW)
-    assert (found.date, [day.day for day in found.earlier_dates], found.peer_count) == (DAY, [8, 9], 1)
+    assert (found.trading_date, [day.day for day in found.earlier_dates], found.peer_count) == (DAY, [8, 9], 1)
     measured = figures(found)
     assert (measured["order_size"].history, measured["volume"].history) == ([8, None], [None, 7])
     assert (measured["aggressive"].past.median, measured["lifetime"].peers.values) == (None, [])
     assert (measured["order_size"].peers.values, measured["aggressive"].peers.median) == ([5], 60)
     assert figures(comparison(alpha, NOW, day=date(2019, 4, 9)))["cancelled"].value is None
-    assert comparison(Participant.objects.get(code="IDLE"), NOW).date is None
+    assert comparison(Participant.objects.get(code="IDLE"), NOW).trading_date is None
     elsewhere = figures(comparison(alpha, NOW, day=DAY, product=Product.objects.get(code="OTHER")))["order_size"]
     assert (elsewhere.value, elsewhere.peers.values) == (None, [D(9999)])
 
