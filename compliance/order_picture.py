@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
 from itertools import groupby
@@ -82,7 +82,7 @@ class OrderPicture:
 
 
 def order_picture(instrument: Instrument, period: Period, participant: Participant | None = None) -> OrderPicture:
-    """A period with too many order events is cut short. The book is that of the trading day in the period's middle."""
+    """The orders are those of the trading day in the period's middle. If they are too many, they end early."""
     from market.flow.sketch import Sketch
 
     if period.ends_at <= period.starts_at:
@@ -95,17 +95,13 @@ def order_picture(instrument: Instrument, period: Period, participant: Participa
     on_the_day = Period(max(period.starts_at, whole.starts_at), min(period.ends_at, whole.ends_at))
     with transaction.atomic():
         sketch = Sketch.read(instrument.pk, day, on_the_day)
-    if is_cut_short := sketch.period != on_the_day:
-        period = replace(period, ends_at=sketch.period.ends_at)
 
     rows, is_thinned = charts.points(instrument, period, None)
     trades = [TradePoint(row.pk, row.time, row.price, row.quantity, bool(row.flagged)) for row in rows]
     limits = sketch.limits(participant.pk) if participant else []
     book, levels = _book(sketch, trades, limits, product.terms_at(period.starts_at).tick)
-    tape, width = (
-        _standing(instrument, period),
-        max((period.ends_at - period.starts_at) / INTERVALS, timedelta.resolution),
-    )
+    tape = _standing(instrument, period)
+    width = max((period.ends_at - period.starts_at) / INTERVALS, timedelta.resolution)
     parties = {pk for pair in tape.values_list("buyer", "seller").distinct() for pk in pair} - {None}
     active = Participant.objects.filter(pk__in=parties | sketch.participants())
     return OrderPicture(
@@ -114,7 +110,7 @@ def order_picture(instrument: Instrument, period: Period, participant: Participa
         places=product.places,
         starts_at=period.starts_at,
         ends_at=period.ends_at,
-        is_cut_short=is_cut_short,
+        is_cut_short=sketch.period != on_the_day,
         book=book,
         trades=trades,
         is_thinned=is_thinned,

@@ -121,7 +121,7 @@ class OrderPictureSerializer(serializers.Serializer):
     places = serializers.IntegerField(help_text="The decimal places of the product's prices.")
     starts_at = serializers.DateTimeField()
     ends_at = serializers.DateTimeField()
-    is_cut_short = serializers.BooleanField(help_text="The period has too many order events, so this ends earlier.")
+    is_cut_short = serializers.BooleanField(help_text="With too many order events, they end at the book's `ends_at`.")
     book = BookShadingSerializer(allow_null=True, help_text="Null with no order log that has sides and prices.")
     trades = TradePointSerializer(many=True)
     is_thinned = serializers.BooleanField(help_text="Only the extreme and the flagged trades are given.")

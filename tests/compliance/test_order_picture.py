@@ -114,10 +114,10 @@ def test_thinning_keeps_the_largest_order_and_the_one_that_traded(alpha, monkeyp
     assert ({bar.order_id for bar in own.bars}, own.orders_left_out) == ({"large", "small"}, 10)
 
 
-def test_a_period_with_too_many_events_ends_early_and_says_so(alpha, monkeypatch):
+def test_too_many_order_events_end_early_and_the_picture_says_so(alpha, monkeypatch):
     monkeypatch.setattr(sketch, "MOST_EVENTS", 3)
     picture = order_picture(instrument("F2"), MINUTE, alpha)
-    assert (picture.is_cut_short, picture.ends_at, len(picture.own.fills)) == (True, at("10:00:04"), 1)
+    assert (picture.is_cut_short, picture.book.ends_at, len(picture.own.fills)) == (True, at("10:00:04"), 1)
 
 
 def test_with_trades_alone_there_is_volume_the_firms_part_and_its_position(alpha, monkeypatch):

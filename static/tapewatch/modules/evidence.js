@@ -10,7 +10,10 @@ export default function start(element) {
   picture.stress = {
     orders: new Map(Object.entries(orders)),
     trades,
-    frames: [band && [...band.map(micros), close ? "" : label], close && [micros(close), micros(close), "Close"]].filter(Boolean),
+    frames: [
+      band && [...band.map(micros), close ? "" : label],
+      close && [micros(close), micros(close), "Close"],
+    ].filter(Boolean),
     countsMessages: drawn.counts_messages,
   };
   const show = (wanted) => picture.show(wanted, participant);

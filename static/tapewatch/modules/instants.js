@@ -2,7 +2,10 @@
 
 export const SECOND = 1e6;
 const TICKS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400, 172800];
-const STEPS = [...[1, 10, 100, 1e3, 1e4, 1e5].flatMap((unit) => [unit, 2 * unit, 5 * unit]), ...TICKS.map((each) => each * SECOND)];
+const STEPS = [
+  ...[1, 10, 100, 1e3, 1e4, 1e5].flatMap((unit) => [unit, 2 * unit, 5 * unit]),
+  ...TICKS.map((each) => each * SECOND),
+];
 
 export function micros(iso) {
   const [, whole, fraction = "", offset] = iso.match(/^([^.]+?)(?:\.(\d+))?(Z|[+-]\d\d:\d\d)$/);
@@ -24,7 +27,10 @@ export function clockOf(timeZone) {
 export function ticks([since, until], timeZone, most) {
   const step = STEPS.find((each) => (until - since) / each <= most) ?? STEPS.at(-1);
   const places = Math.max(0, 6 - Math.floor(Math.log10(step)));
-  const [clock, day] = [clockOf(timeZone), new Intl.DateTimeFormat("en-GB", { timeZone, day: "numeric", month: "short" })];
+  const [clock, day] = [
+    clockOf(timeZone),
+    new Intl.DateTimeFormat("en-GB", { timeZone, day: "numeric", month: "short" }),
+  ];
   const found = [];
   for (let at = Math.ceil(since / step) * step; at <= until; at += step) {
     const time = step < 60 * SECOND ? clock(at, places && Math.max(places, 3)) : clock(at, 0).slice(0, 5);

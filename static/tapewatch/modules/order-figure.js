@@ -2,6 +2,7 @@
 // Its time axis counts seconds from the start, since Plotly's dates stop at a tenth of a millisecond.
 
 import { SECOND, clockOf, micros, ticks } from "./instants.js";
+import { orderLabels } from "./order-labels.js";
 import * as layers from "./order-traces.js";
 import { colour, layout, text } from "./plotting.js";
 
@@ -14,7 +15,9 @@ function priceRange({ book, own, trades }, chosen) {
   const levels = book.prices.map(Number);
   const [lowest, highest, step] = [levels[0], levels.at(-1), levels[1] - levels[0]];
   if (!chosen.size) return [lowest, highest];
-  const marks = [...own.bars.filter((bar) => chosen.has(bar.order_id)), ...own.fills, ...trades].map((each) => each.price);
+  const marks = [...own.bars.filter((bar) => chosen.has(bar.order_id)), ...own.fills, ...trades].map(
+    (each) => each.price,
+  );
   const prices = [...marks, ...book.bids, ...book.asks].filter((price) => price !== null).map(Number);
   const spare = SPARE_LEVELS * step;
   return [Math.max(Math.min(...prices) - spare, lowest), Math.min(Math.max(...prices) + spare, highest)];
@@ -39,8 +42,14 @@ function scaleOf(data, range, width, height) {
 function stripsOf(data, countsMessages) {
   const [title, amounts] = countsMessages ? ["Messages", data.messages] : ["Volume", data.volumes];
   return [
-    (data.own?.fills.length || data.own?.opening_position) && ["Position", (scale, axis) => [layers.positionTrace(data, scale, axis)]],
-    amounts.length && [title, (scale, axis) => layers.amountTraces(amounts, title.toLowerCase(), data.own, scale, axis)],
+    (data.own?.fills.length || data.own?.opening_position) && [
+      "Position",
+      (scale, axis) => [layers.positionTrace(data, scale, axis)],
+    ],
+    amounts.length && [
+      title,
+      (scale, axis) => layers.amountTraces(amounts, title.toLowerCase(), data.own, scale, axis),
+    ],
   ].filter(Boolean);
 }
 
@@ -64,7 +73,9 @@ const frame = ([since, until, label], scale) => ({
 // `prices` is a range that the reader has zoomed to. Returns the traces and the layout.
 export function compose(data, { orders, trades, frames, countsMessages }, prices, plot) {
   const { book, own } = data;
-  const chosen = new Map(own?.bars.filter((bar) => orders.has(bar.order_id)).map((bar) => [bar.order_id, orders.get(bar.order_id)]));
+  const chosen = new Map(
+    own?.bars.filter((bar) => orders.has(bar.order_id)).map((bar) => [bar.order_id, orders.get(bar.order_id)]),
+  );
   const [range, strips] = [prices ?? (book && priceRange(data, chosen)), stripsOf(data, countsMessages)];
   const [floor, width] = [strips.length * (STRIP + STRIP_GAP), plot.clientWidth - MARGIN.l - MARGIN.r];
   const scale = scaleOf(data, range, width, (plot.clientHeight - MARGIN.t - MARGIN.b) * (1 - floor));
@@ -96,7 +107,7 @@ export function compose(data, { orders, trades, frames, countsMessages }, prices
       automargin: false,
       ...(range && { range }),
     },
-    annotations: book && own ? layers.orderLabels(own, scale, chosen) : [],
+    annotations: book && own ? orderLabels(own, scale, chosen) : [],
     shapes: frames.map((each) => frame(each, scale)),
   });
   strips.forEach(([title], row) => {

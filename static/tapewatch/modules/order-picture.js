@@ -8,9 +8,9 @@ function caption(data) {
   const { own, book } = data;
   const sentences = [
     `${data.zone} time.`,
-    !book && "No order log with sides and prices covers this period, so there are only trades.",
+    !book && "No order log with sides and prices covers this period.",
     !data.trades.length && "There are no trades in this period.",
-    data.is_cut_short && "The period has too many order events for one picture, so this one ends early.",
+    data.is_cut_short && "The order events are too many for one picture, so the book and the orders end early.",
     data.is_thinned && "Trades are thinned out, keeping every extreme and flagged one.",
     own?.bars.length && "A thicker bar is a larger order.",
     own?.orders_left_out && `${figure(own.orders_left_out)} small or remote orders of ${own.participant} are left out.`,
@@ -28,7 +28,7 @@ function caption(data) {
 export class OrderPicture {
   data = null;
   period = null;
-  // The orders to stress, each id with its role, the trades to ring, and periods to frame, each with its label.
+  // For an alert: its orders' roles by id, the trades to ring, and periods to frame, each with a label.
   stress = { orders: new Map(), trades: [], frames: [], countsMessages: false };
   onZoom = (period) => this.show(period, this.data.own?.participant);
   #prices = null;
@@ -69,7 +69,9 @@ export class OrderPicture {
     if (this.#listens) return;
     this.#listens = true;
     this.plot.on("plotly_relayout", (change) => {
-      const [seconds, prices] = ["xaxis", "yaxis"].map((axis) => [0, 1].map((edge) => change[`${axis}.range[${edge}]`]));
+      const [seconds, prices] = ["xaxis", "yaxis"].map((axis) =>
+        [0, 1].map((edge) => change[`${axis}.range[${edge}]`]),
+      );
       const period = seconds.map((each) => Math.round(this.period[0] + each * SECOND));
       if (!(period[0] < period[1])) return;
       this.#dragged = prices[0] < prices[1] ? prices : null;

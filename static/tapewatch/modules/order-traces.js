@@ -3,18 +3,12 @@
 
 import { colour, figure, text } from "./plotting.js";
 
-const SIDES = {
+export const SIDES = {
   buy: { word: "Buy", past: "Bought", symbol: "triangle-up", sign: 1 },
   sell: { word: "Sell", past: "Sold", symbol: "triangle-down", sign: -1 },
 };
 const ENDINGS = { changed: "changed", filled: "filled", deleted: "cancelled", open: "still open" };
 const [THINNEST, THICKEST] = [2, 16];
-const [LABELS_A_SIDE, LABEL] = [5, { letter: 7, height: 14 }];
-const LABEL_PLACES = [
-  { xanchor: "right", xshift: -12, yshift: 0 },
-  { xanchor: "left", xshift: 0, yshift: 20 },
-  { xanchor: "left", xshift: 0, yshift: -20 },
-];
 const MANY = 150;
 
 const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) * share)] ?? 0;
@@ -47,19 +41,35 @@ export function bookTraces(book, scale) {
     z: book.sizes.map((level) => level.map((size) => size || null)),
     zmin: 0,
     zmax: quantile(sizesOf(book), 0.98),
-    colorscale: [[0, shade("0c")], [0.5, shade("2c")], [1, shade("60")]],
+    colorscale: [
+      [0, shade("0c")],
+      [0.5, shade("2c")],
+      [1, shade("60")],
+    ],
     // With no gap, Plotly would draw even intervals by an inline style, which the security policy refuses.
     ygap: 1,
     showscale: false,
     hoverongaps: false,
     hovertemplate: "%{z:,} in the book at %{y}<extra></extra>",
   };
-  return [depth, key("Depth", { symbol: "square", size: 12, color: shade("60") }), best("Best bid", book.bids, "solid"), best("Best ask", book.asks, "dot")];
+  return [
+    depth,
+    key("Depth", { symbol: "square", size: 12, color: shade("60") }),
+    best("Best bid", book.bids, "solid"),
+    best("Best ask", book.asks, "dot"),
+  ];
 }
 
 export function tradeTraces(trades, scale, joined) {
-  const describe = (trade) => `Trade of ${figure(trade.quantity)} at ${scale.price(trade.price)}<br>${scale.clock(trade.at)}`;
-  const dots = (rows) => points(rows, (trade) => scale.x(trade.at), (trade) => trade.price, describe);
+  const describe = (trade) =>
+    `Trade of ${figure(trade.quantity)} at ${scale.price(trade.price)}<br>${scale.clock(trade.at)}`;
+  const dots = (rows) =>
+    points(
+      rows,
+      (trade) => scale.x(trade.at),
+      (trade) => trade.price,
+      describe,
+    );
   const line = joined && { mode: "lines+markers", line: { color: colour("edge"), width: 1, shape: "hv" } };
   return [
     { ...dots(trades), name: "Trades", marker: { color: colour("ink"), size: trades.length > MANY ? 3 : 5 }, ...line },
@@ -73,7 +83,11 @@ export function tradeTraces(trades, scale, joined) {
 
 // Many rings would hide what they are round, and the instance's frame then says as much.
 export const stressedTrades = (trades, scale) => ({
-  ...points(trades.length > MANY / 3 ? [] : trades, (trade) => scale.x(trade.at), (trade) => trade.price),
+  ...points(
+    trades.length > MANY / 3 ? [] : trades,
+    (trade) => scale.x(trade.at),
+    (trade) => trade.price,
+  ),
   name: "In the pattern",
   marker: { symbol: "circle-open", size: 22, color: colour("violet"), line: { width: 1.5 } },
 });
@@ -84,7 +98,8 @@ export function orderTraces({ bars }, book, scale, chosen) {
   const largest = Math.max(...bars.map((bar) => bar.size), quantile(sizesOf(book), 0.5));
   const thickest = Math.max(7, Math.min(THICKEST, scale.levelPixels));
   const width = (bar) => Math.round(THINNEST + (thickest - THINNEST) * (bar.size / largest) ** 0.7);
-  const matters = (bar) => (chosen.size ? chosen.has(bar.order_id) : bar.ending !== "open" || scale.x(bar.starts_at) > 0);
+  const onlyRests = (bar) => bar.ending === "open" && scale.x(bar.starts_at) <= 0;
+  const matters = (bar) => (chosen.size ? chosen.has(bar.order_id) : !onlyRests(bar));
   const small = bars.filter(matters).length > MANY;
   const describe = (bar) =>
     `${SIDES[bar.side].word} ${figure(bar.size)} at ${scale.price(bar.price)}, order ${text(bar.order_id)}<br>` +
@@ -101,53 +116,60 @@ export function orderTraces({ bars }, book, scale, chosen) {
   });
   const alike = (rows, more) => [...Map.groupBy(rows, (bar) => [bar.side, matters(bar), more?.(bar)].join()).values()];
   const moved = bars.filter((bar) => bar.next_price !== null && bar.next_price !== bar.price);
-  const marks = (rows, end) => points(rows, (bar) => scale.x(bar[end]), (bar) => bar.price, describe);
+  const marks = (rows, end) =>
+    points(
+      rows,
+      (bar) => scale.x(bar[end]),
+      (bar) => bar.price,
+      describe,
+    );
   const halo = { color: colour("panel"), width: small ? 0 : 1 };
   return [
-    ...alike(moved).map((rows) => line(rows, (bar) => [[bar.ends_at, bar.price], [bar.ends_at, bar.next_price]], { width: 0.6 })),
+    ...alike(moved).map((rows) =>
+      line(
+        rows,
+        (bar) => [
+          [bar.ends_at, bar.price],
+          [bar.ends_at, bar.next_price],
+        ],
+        { width: 0.6 },
+      ),
+    ),
     ...alike(bars, width).map((rows) =>
-      line(rows, (bar) => [[bar.starts_at, bar.price], [bar.ends_at, bar.price]], { width: width(rows[0]) }),
+      line(
+        rows,
+        (bar) => [
+          [bar.starts_at, bar.price],
+          [bar.ends_at, bar.price],
+        ],
+        { width: width(rows[0]) },
+      ),
     ),
     ...Object.entries(SIDES).flatMap(([side, { word, symbol }]) => {
       // An order from before the picture is marked at its edge, so that no bar shows its side by colour alone.
       const rows = bars.filter((bar) => bar.side === side && (bar.is_entry || scale.x(bar.starts_at) <= 0));
       const size = rows.map((bar) => (small || !matters(bar) ? 7 : Math.max(11, width(bar) + 4)));
-      const marker = { symbol, size, color: colour(side), opacity: rows.map((bar) => (matters(bar) ? 1 : 0.4)), line: halo };
+      const marker = {
+        symbol,
+        size,
+        color: colour(side),
+        opacity: rows.map((bar) => (matters(bar) ? 1 : 0.4)),
+        line: halo,
+      };
       const entries = { ...marks(rows, "starts_at"), legendgroup: side, showlegend: false, marker, cliponaxis: false };
-      return rows.length ? [entries, key(`${word} order`, { symbol, size: 11, color: colour(side) }, { legendgroup: side })] : [];
+      return rows.length
+        ? [entries, key(`${word} order`, { symbol, size: 11, color: colour(side) }, { legendgroup: side })]
+        : [];
     }),
     {
-      ...marks(bars.filter((bar) => bar.ending === "deleted" && matters(bar)), "ends_at"),
+      ...marks(
+        bars.filter((bar) => bar.ending === "deleted" && matters(bar)),
+        "ends_at",
+      ),
       name: "Cancelled",
       marker: { symbol: "x", size: small ? 5 : 9, color: colour("ink"), line: halo },
     },
   ];
-}
-
-// The sizes of the orders that matter, as many as fit. Many of one side and role get their sum.
-export function orderLabels({ bars }, scale, chosen) {
-  const entries = bars.filter((bar) => bar.is_entry && (!chosen.size || chosen.has(bar.order_id)));
-  const summed = (rows) => ({ ...rows[0], size: rows.reduce((sum, bar) => sum + bar.size, 0), count: rows.length });
-  const groups = [...Map.groupBy(entries, (bar) => [bar.side, chosen.get(bar.order_id)].join()).values()];
-  const labelled = groups.flatMap((rows) => (rows.length <= LABELS_A_SIDE ? rows : chosen.size ? [summed(rows)] : []));
-  // Boxes in pixels that a label must keep clear of: the entries themselves, and then the labels before it.
-  const box = (left, middle, width) => ({ left, middle, right: left + width });
-  const taken = labelled.map((bar) => scale.pixels(bar.starts_at, bar.price)).map(([x, y]) => box(x - 8, y, 16));
-  const isClear = ({ left, middle, right }) =>
-    left >= 0 && taken.every((other) => Math.abs(other.middle - middle) > LABEL.height || left > other.right || right < other.left);
-  return labelled
-    .toSorted((a, b) => b.size - a.size)
-    .flatMap((bar) => {
-      const [role, count] = [chosen.get(bar.order_id), bar.count ? ` in ${bar.count} orders` : ""];
-      const words = `${SIDES[bar.side].word} ${figure(bar.size)}${count}${role ? ` (${role})` : ""}`;
-      const [[x, y], width] = [scale.pixels(bar.starts_at, bar.price), words.length * LABEL.letter];
-      const boxOf = ({ xanchor, xshift, yshift }) => box(x + xshift - (xanchor === "right" ? width : 0), y + yshift, width);
-      const place = LABEL_PLACES.find((each) => isClear(boxOf(each)));
-      if (!place) return [];
-      taken.push(boxOf(place));
-      const look = { font: { color: colour("ink"), size: 11, weight: 650 }, bgcolor: colour("panel"), opacity: 0.9, borderpad: 0 };
-      return { x: scale.x(bar.starts_at), y: Number(bar.price), text: text(words), showarrow: false, ...look, ...place };
-    });
 }
 
 export function fillTraces({ fills }, scale) {
@@ -155,11 +177,18 @@ export function fillTraces({ fills }, scale) {
     `${SIDES[fill.side].past} ${figure(fill.quantity)} at ${scale.price(fill.price)}<br>${scale.clock(fill.at)}`;
   const size = fills.length > MANY / 3 ? 8 : 13;
   // The diamond fits into the circle, so that a firm on both sides of a trade shows as both.
-  return Object.entries({ buy: ["circle", 1.15 * size], sell: ["diamond", 0.85 * size] }).map(([side, [symbol, size]]) => ({
-    ...points(fills.filter((fill) => fill.side === side), (fill) => scale.x(fill.at), (fill) => fill.price, describe),
-    name: SIDES[side].past,
-    marker: { symbol, size, color: colour(side), opacity: 1, line: { color: colour("ink"), width: 1 } },
-  }));
+  return Object.entries({ buy: ["circle", 1.15 * size], sell: ["diamond", 0.85 * size] }).map(
+    ([side, [symbol, size]]) => ({
+      ...points(
+        fills.filter((fill) => fill.side === side),
+        (fill) => scale.x(fill.at),
+        (fill) => fill.price,
+        describe,
+      ),
+      name: SIDES[side].past,
+      marker: { symbol, size, color: colour(side), opacity: 1, line: { color: colour("ink"), width: 1 } },
+    }),
+  );
 }
 
 // `what` is "volume" or "messages".
@@ -178,10 +207,18 @@ export function amountTraces(amounts, what, own, scale, yaxis) {
     hoverinfo: "text",
     marker,
   });
-  const hatched = { color: colour("violet"), pattern: { shape: "/", size: 4, fillmode: "overlay", fgcolor: colour("panel") } };
+  const hatched = {
+    color: colour("violet"),
+    pattern: { shape: "/", size: 4, fillmode: "overlay", fgcolor: colour("panel") },
+  };
   return [
     { ...bars(what, amounts, "total", { color: `${colour("depth")}88` }), showlegend: false },
-    bars(`Its ${what}`, amounts.filter((each) => each.own), "own", hatched),
+    bars(
+      `Its ${what}`,
+      amounts.filter((each) => each.own),
+      "own",
+      hatched,
+    ),
   ];
 }
 

@@ -27,7 +27,10 @@ function within([first, last], [since, until]) {
 export default async function start(element) {
   const part = (name) => element.querySelector(`[data-${name}]`);
   const [list, slider, firm, playButton] = ["events", "slider", "firm", "play"].map(part);
-  const [steps, picture] = [new Steps(element.dataset.url, "live" in element.dataset), new OrderPicture(part("picture"))];
+  const [steps, picture] = [
+    new Steps(element.dataset.url, "live" in element.dataset),
+    new OrderPicture(part("picture")),
+  ];
   // Seeking asks for the instant after the cursor, which must still be on this day.
   const day = [micros(element.dataset.dayStarts), micros(element.dataset.dayEnds) - 2];
   const clock = clockOf(element.dataset.zone);
@@ -43,7 +46,8 @@ export default async function start(element) {
     item?.setAttribute("aria-current", "step");
     list.scrollTop = item ? item.offsetTop - list.clientHeight / 2 : 0;
     part("book").replaceChildren(...(step ? ladderRows(step, largest, steps.participant) : []));
-    part("position").textContent = step?.text ?? (steps.list.length ? "Before the day's first event." : "Nothing happened on this day.");
+    part("position").textContent =
+      step?.text ?? (steps.list.length ? "Before the day's first event." : "Nothing happened on this day.");
     part("clock").textContent = slider.ariaValueText = clock(cursor, 6);
   }
 
@@ -63,7 +67,10 @@ export default async function start(element) {
   async function showPeriod(period) {
     if (!(await picture.show(within(day, period), steps.participant))) return pause();
     const codes = [...new Set([...picture.data.participants, steps.participant])].filter(Boolean).sort();
-    firm.replaceChildren(firm.options[0], ...codes.map((code) => new Option(code, code, false, code === steps.participant)));
+    firm.replaceChildren(
+      firm.options[0],
+      ...codes.map((code) => new Option(code, code, false, code === steps.participant)),
+    );
     const [since, until] = picture.period;
     if (cursor < since || cursor > until) await toInstant(since);
   }
@@ -83,8 +90,9 @@ export default async function start(element) {
   // The picture turns over like a page when the cursor leaves it.
   async function follow() {
     const [since, until] = picture.period;
-    const width = until - since;
-    if (cursor < since || cursor > until) await showPeriod(zoomed(picture.period, 1, cursor + (cursor < since ? -0.45 : 0.45) * width));
+    if (since <= cursor && cursor <= until) return;
+    const ahead = (cursor < since ? -0.45 : 0.45) * (until - since);
+    await showPeriod(zoomed(picture.period, 1, cursor + ahead));
   }
 
   function remember() {
@@ -154,10 +162,12 @@ export default async function start(element) {
     ...{ Home: "first", End: "last", PageUp: "earlier", PageDown: "later", "+": "closer", "-": "wider" },
   };
 
-  for (const button of element.querySelectorAll("[data-action]")) button.onclick = () => act(actions[button.dataset.action]);
+  for (const button of element.querySelectorAll("[data-action]"))
+    button.onclick = () => act(actions[button.dataset.action]);
   playButton.onclick = () => setPlaying(!timer);
   picture.onZoom = (period) => act(() => showPeriod(period));
   slider.oninput = () => {
+    if (!picture.period) return;
     const [share, [since, until]] = [slider.value / slider.max, picture.period];
     act(() => toInstant(since + share * (until - since)), { skippable: true });
   };
@@ -166,9 +176,11 @@ export default async function start(element) {
     act(() => steps.mark(code).then(() => showPeriod(picture.period)));
   };
   document.addEventListener("keydown", (event) => {
-    if (event.altKey || event.ctrlKey || event.metaKey || event.target.matches("input:not([type=range]), select")) return;
+    if (event.altKey || event.ctrlKey || event.metaKey || event.target.matches("input:not([type=range]), select"))
+      return;
     if (event.key === " " && !event.target.matches("button, a")) setPlaying(!timer);
-    else if (event.key in keys && !(event.target === slider && event.key.startsWith("Arrow"))) act(actions[keys[event.key]]);
+    else if (event.key in keys && !(event.target === slider && event.key.startsWith("Arrow")))
+      act(actions[keys[event.key]]);
     else return;
     event.preventDefault();
   });
