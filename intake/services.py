@@ -159,7 +159,8 @@ def local_file(load: Load) -> Iterator[Path]:
 def _as_file(rows: Iterable[Mapping[str, Any]]) -> Iterator[Path]:
     with scratch_folder() as folder:
         path = folder / "rows.jsonl"
-        path.write_text("".join(json.dumps(row, default=str) + "\n" for row in rows))
+        encode = json.JSONEncoder(default=str).encode
+        path.write_text("".join(encode(row) + "\n" for row in rows))
         yield path
 
 

@@ -32,7 +32,8 @@ _CHANGES = f"""
            count_if(unknown)
     FROM (
         SELECT s.flagged IS TRUE AS was, r.flagged IS TRUE AS now, r.flagged IS NULL AS unknown
-        FROM {{stored}} s JOIN {{results}} r USING (id) WHERE list_contains(?, instrument_id) AND {ORIGIN} <> 'off_book'
+        FROM {{stored}} s JOIN (SELECT id, flagged FROM {{again}}) r USING (id)
+        WHERE list_contains(?, instrument_id) AND {ORIGIN} <> 'off_book'
     )
 """
 
@@ -159,7 +160,7 @@ def back_test(product: Product, table: ranges.RangeTable, days: int) -> BackTest
         judged = judging.judge(space, reached, parameters)
         if judged is None:
             return BackTest(days=0)
-        [counts] = space.tuples(_CHANGES.format(stored=judged.stored, results=judged.results), list(instruments))
+        [counts] = space.tuples(_CHANGES.format(stored=judged.stored, again=judged.again), list(instruments))
     return BackTest(len(dates), dates[-1], *(int(count or 0) for count in counts))
 
 

@@ -17,7 +17,8 @@ class Relation(str):
     @classmethod
     def union(cls, *parts: "Relation | None") -> "Relation":
         """The rows of those that are given. Columns go by their names, and one that a part lacks is null."""
-        return cls.of(" UNION ALL BY NAME ".join(f"FROM {part}" for part in parts if part))
+        given = [part for part in parts if part]
+        return given[0] if len(given) == 1 else cls.of(" UNION ALL BY NAME ".join(f"FROM {part}" for part in given))
 
     def select(self, columns: str) -> "Relation":
         return self.of(f"SELECT {columns} FROM {self}")

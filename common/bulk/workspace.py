@@ -69,6 +69,10 @@ class Workspace:
         self.make(made := self._new_name(), query, *parameters)
         return made
 
+    def for_rereading(self, rows: Relation) -> Relation:
+        """A table if the work is small, where planning a subquery again costs more than copying its rows."""
+        return self.table(f"FROM {rows}") if self.is_small else rows
+
     def from_rows(self, columns: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> Relation:
         self.put(made := self._new_name(), columns, rows)
         return made

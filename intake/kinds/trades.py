@@ -92,7 +92,7 @@ class Trades(Kind):
         if not (with_ids or without):
             return added
 
-        new, removed = Relation.union(with_ids, without.fresh if without else None), None
+        new, removed = batch.space.for_rereading(Relation.union(with_ids, without.fresh if without else None)), None
         trade_warnings.warn(batch, new)
         added += batch.record_days(new)
         if without and without.superseded:
@@ -132,7 +132,8 @@ def _as_trades(batch: Batch) -> Relation:
     """The rows that are trades, with `tape.TERMS` and their place in the file."""
     terms = ", ".join(f"coalesce({name}, '') AS {name}" if name in tape.TEXTS else name for name in tape.TERMS)
     place = f"row_number, {row_order.sequence_in_time(batch.space, batch.staged)} AS sequence"
-    return batch.staged.where("record = 'trade'").select(f"{place}, trading_date, product_id, {terms}")
+    trades = batch.staged.where("record = 'trade'").select(f"{place}, trading_date, product_id, {terms}")
+    return batch.space.for_rereading(trades)
 
 
 def _compared(batch: Batch, without_ids: Relation) -> repeats.Comparison:

@@ -21,7 +21,7 @@ def take_in(
 ) -> None:
     """Store new trades with their results, so that no row is written twice. `tape.numbered` names their columns.
 
-    If they take the place of others, `removed` has the instruments and periods of both.
+    The caller holds their products. If they take the place of others, `removed` spans them all.
     """
     portions = [trades] if removed else tape.portions(space, trades)
     # Between two portions, a stored trade could be flagged for want of those still to come.
@@ -30,7 +30,7 @@ def take_in(
     for portion in portions:
         with space.forgetting():
             new = tape.numbered(space, portion, load)
-            screen(space, removed or spans.by_instrument(space, new), now, new_trades=new, whole_days=bool(removed))
+            _screen(space, removed or spans.by_instrument(space, new), new, now, whole_days=bool(removed))
 
 
 @transaction.atomic
@@ -47,13 +47,7 @@ def screen(
     `new_trades` are not stored yet, and in the order of their ids. After trades were removed, ask for `whole_days`.
     """
     locking.lock_instruments(changed)
-    new = Relation(new_trades) if new_trades else None
-    if reached := scope.reach(space, changed, new, whole_days=whole_days):
-        judgement = judging.judge(space, reached, reached.parameters(), new)
-        saving.save(space, reached, judgement)
-        incidents.raise_alerts(space, reached, now, judgement.trades if judgement else None)
-    if whole_days:
-        slices.count_again_in(changed)
+    _screen(space, changed, Relation(new_trades) if new_trades else None, now, whole_days=whole_days)
 
 
 @transaction.atomic
@@ -67,6 +61,17 @@ def instruments_of(product_periods: Mapping[int, Period]) -> dict[int, Period]:
     """Each product's period, for each of its instruments."""
     pairs = Instrument.objects.filter(product__in=product_periods).order_by().values_list("pk", "product")
     return {instrument: product_periods[product] for instrument, product in pairs}
+
+
+def _screen(
+    space: Workspace, changed: Mapping[int, Period], new_trades: Relation | None, now: datetime, *, whole_days: bool
+) -> None:
+    if reached := scope.reach(space, changed, new_trades, whole_days=whole_days):
+        judgement = judging.judge(space, reached, reached.parameters(), new_trades)
+        saving.save(space, reached, judgement)
+        incidents.raise_alerts(space, reached, now, judgement.trades if judgement else None)
+    if whole_days:
+        slices.count_again_in(changed)
 
 
 def _meet_stored_trades(space: Workspace, trades: Relation) -> bool:

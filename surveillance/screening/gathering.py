@@ -75,8 +75,9 @@ def stored_trades(space: Workspace, scope: Scope) -> Relation | None:
 
 def prices(space: Workspace, scope: Scope) -> Prices:
     arguments = {**scope.arguments(), "overhang": scope.overhang}
+    period = scope.period
     determined = Determination.objects.filter(
-        instrument__any=scope.windows, ends_at__gt=scope.period.starts_at, starts_at__lt=scope.period.ends_at
+        instrument__any=scope.windows, ends_at__gt=period.starts_at, starts_at__lt=period.ends_at
     ).values_list("pk", "instrument", "starts_at", "ends_at", "price")
     return Prices(
         seeds=_seeds(space, scope, arguments),

@@ -53,33 +53,26 @@ class Judgement:
 
     # With the results that they had.
     stored: Relation | None
-    new_trades: Relation | None
-    # By `id`: first those of the new trades, in their order.
-    results: Relation
+    # The same with their results of now.
+    again: Relation | None
+    # With all their columns.
+    new: Relation | None
 
     @classmethod
     def of(cls, space: Workspace, stored: Relation | None, new_trades: Relation | None, found: Relation) -> "Judgement":
-        order = f"id IN (SELECT id FROM {stored}), id" if stored and new_trades else "id"
-        return cls(stored, new_trades, space.table(f"SELECT id, {_FOUND} FROM {found} ORDER BY {order}"))
-
-    @property
-    def new(self) -> Relation | None:
-        """With all their columns."""
-        if not self.new_trades:
-            return None
-        return Relation.of(_SIDE_BY_SIDE.format(new_trades=self.new_trades, results=self.results))
-
-    @property
-    def again(self) -> Relation | None:
-        """The stored trades with their new results."""
-        if not self.stored:
-            return None
-        return Relation.of(f"FROM {self.stored.select(', '.join(TERMS))} JOIN {self.results} USING (id)")
+        """`found` has the results by `id`."""
+        new_ones_first = f"id IN (SELECT id FROM {stored}), id" if stored and new_trades else "id"
+        results = space.table(f"SELECT id, {_FOUND} FROM {found} ORDER BY {new_ones_first}")
+        again = new = None
+        if stored:
+            again = Relation.of(f"FROM {stored.select(', '.join(TERMS))} JOIN {results} USING (id)")
+        if new_trades:
+            new = space.for_rereading(Relation.of(_SIDE_BY_SIDE.format(new_trades=new_trades, results=results)))
+        return cls(stored, again, new)
 
     @property
     def trades(self) -> Relation:
-        new = self.new
-        return Relation.union(new.select(", ".join([*TERMS, _FOUND])) if new else None, self.again)
+        return Relation.union(self.new.select(", ".join([*TERMS, _FOUND])) if self.new else None, self.again)
 
 
 def judge(
@@ -90,7 +83,7 @@ def judge(
     if not (stored or new_trades):
         return None
     terms = ", ".join(f"{ORIGIN} AS origin" if name == "origin" else name for name in TERMS)
-    fills = Relation.union(*(rows.select(terms) for rows in (stored, new_trades) if rows))
+    fills = space.for_rereading(Relation.union(*(rows.select(terms) for rows in (stored, new_trades) if rows)))
     in_book = fills.where("origin <> 'off_book'")
     prices = gathering.prices(space, scope)
     layout = slots.lay_out(space, fills, scope, parameters, prices.volatilities)
