@@ -8,7 +8,8 @@ from random import Random
 import pytest
 
 from common.bulk.workspace import workspace
-from market.models import Instrument, Product, Trade
+from intake import services as intake
+from market.models import Instrument, Load, Product, Trade
 from rulebook.periods import BEGINNING, Period
 from rulebook.terms import Origin
 from surveillance import screening, services
@@ -104,17 +105,26 @@ def in_pieces(chance, fills, known):
     return [(kind, "\n".join([headers[kind], *lines])) for (_, kind), lines in files.items()]
 
 
+def load_live(kind, content, folder):
+    (folder / "live.csv").write_text(content + "\n")
+    intake.load_file(folder / "live.csv", NOW, kind=kind, door=Load.Door.FEED)
+
+
 def incidents():
     return sorted(Alert.objects.filter(supported=True).values_list("instrument", "occurred_at", "last_at", "summary"))
 
 
 @pytest.mark.parametrize("seed", range(examples(7)))
-def test_bulk_screening_equals_the_rulebook(db, supervisor, seed):
+def test_bulk_screening_equals_the_rulebook(db, supervisor, seed, tmp_path):
     chance = Random(seed)
     fills, known, determinations = made_up(chance)
     instruments = {each.code: each for each in Instrument.objects.all()}
     for place, (kind, content) in enumerate(in_pieces(chance, fills, known)):
-        load(kind, content)
+        # A live batch has a small workspace, where some steps go another way.
+        if seed % 2:
+            load(kind, content)
+        else:
+            load_live(kind, content, tmp_path)
         for code, start, end, price in determinations if place == 0 else ():
             services.determine_reference(
                 supervisor, NOW, instrument=instruments[code], starts_at=start, ends_at=end, price=price, reason="Test"
