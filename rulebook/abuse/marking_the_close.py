@@ -57,6 +57,7 @@ _MINUTE = timedelta(minutes=1)
 _SHORTEST_NORM, _FEWEST_TRADES = timedelta(seconds=15), 10
 # Among fewer trades than these any order dominates, so the move must be some times clearer.
 _CROWD, _TIMES_IF_LARGE, _TIMES_IF_SMALL = 20, Decimal("1.75"), Decimal(4)
+# Where the price has never moved, every move is unusual. A small volume must then come in so many trades.
 _FEWEST_WITH_NO_NORM = 3
 
 
@@ -122,9 +123,9 @@ def _stands_out(push: _Push, tick: Decimal, limits: Limits) -> bool:
     least_size = usual.volume * min(_FEWEST_TRADES / usual.trades, 1)
     if push.move < max(least_move, least_ticks) or push.net < least_size:
         return False
-    if not usual.volume:
-        return len(push.own) >= _FEWEST_WITH_NO_NORM
-    is_large = push.net >= limits.number("size_times") * least_size
+    is_large = push.net >= limits.number("size_times") * least_size > 0
+    if not usual.move:
+        return is_large or len(push.own) >= _FEWEST_WITH_NO_NORM
     return usual.trades >= _CROWD or push.move >= least_move * (_TIMES_IF_LARGE if is_large else _TIMES_IF_SMALL)
 
 

@@ -136,6 +136,11 @@ class _Tape:
     def place(self, at: datetime) -> int:
         return bisect_left(self.times, at)
 
+    def first_of_rush(self, start: int, end: int) -> datetime:
+        """A minute may open with a stray trade or two, each followed by a long pause."""
+        long_pause, times = 5 * MINUTE / (end - start), self.times[start:end]
+        return next((at for at, following in pairwise(times) if following - at < long_pause), times[0])
+
     def usual_around(self, start: int) -> Usual | None:
         """From the same day: its trading before a burst and, where that is short, also its later trading."""
         known = [self._up_to[start - 1]] if start >= _FEWEST_FOR_A_NORM else []
@@ -193,7 +198,7 @@ def _starts(tape: _Tape, earlier: Sequence[tuple[Usual, Usual]], limits: Limits)
         peak = max(tape.matches[start : tape.place(at + _RISE_WITHIN)], key=lambda match: match.high)
         rise = peak.high / tape.matches[max(start - 1, 0)].high - 1
         burst = Burst(
-            starts_at=at,
+            starts_at=min(tape.first_of_rush(start, end), peak.at),
             peak_at=peak.at,
             matches=end - start,
             trades=tape.trades[end] - tape.trades[start],

@@ -105,6 +105,7 @@ SCENARIOS = {
         "F10",
     ),
     "PUMP_WITH_NO_PARTIES": ([*ordinary(firms=()), *rush(150, 90, 15, firms=())], PUMP, ""),
+    "PUMP_AFTER_A_STRAY": ([*ordinary(firms=()), trade(after(7170), 100, 1), *rush(150, 20, 15, firms=())], PUMP, ""),
     "SLOW_PUMP": ([*ordinary(firms=()), *rush(100, 300, 20, firms=())], PUMP, ""),
     "BUSY_MINUTE": ([*ordinary(), *rush(300, 60, 0.1)], None, ""),
     "RISING_DAY": (ordinary(600, drift=30), None, ""),
