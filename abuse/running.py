@@ -16,7 +16,7 @@ from compliance.shared import SharedDay
 from market.backlog import Job, Marks
 from market.models import FeedDay, Product
 from rulebook.abuse.catalogue import PATTERNS
-from rulebook.periods import Period
+from rulebook.periods import BEGINNING, Period
 from surveillance import alerts
 from surveillance.models import Alert
 
@@ -24,8 +24,9 @@ from surveillance.models import Alert
 RECORD_KINDS = ("trades", "orders", "cross-requests", "phases")
 TERM_KINDS = ("products", "instruments")
 # Detectors judge whole days, which a live feed makes longer and longer. So a worker rests between their turns.
-REST_PER_WORK, LONGEST_REST = 19, timedelta(minutes=5)
-_RESTS_UNTIL = "abuse.rests_until"
+# After a quiet spell it may use the share of SAVED_TIME at once. Time is the clock's: much of it is PostgreSQL's.
+SHARE_OF_TIME, SAVED_TIME, LONGEST_REST = 0.05, timedelta(minutes=2), timedelta(minutes=5)
+_PAID_UNTIL = "abuse.paid_until"
 
 
 def mark_arrival(kind: str, feed_days: Collection[tuple[int, date]], products: Mapping[int, Period]) -> None:
@@ -80,13 +81,19 @@ JOB = Job.in_rounds(Lock.DETECT_ABUSE, _begin_round, title="Looking for market a
 
 
 def work_in_turns(now: datetime) -> None:
-    """Do what is due, unless the last turn was too recent for its length."""
+    """Do what is due, unless the last turns have used up their share of the time."""
+    # Importing takes long, and is no part of a turn.
+    import abuse.detectors  # noqa: F401
+
     with if_free(Lock.ABUSE_TURN) as is_free:
-        if is_free and not now < cache.get(_RESTS_UNTIL, now) <= now + 2 * LONGEST_REST:
+        paid_until = cache.get(_PAID_UNTIL, BEGINNING)
+        # A time too far ahead was set by another clock.
+        if is_free and not now < paid_until <= now + 2 * LONGEST_REST:
             started = monotonic()
             JOB.work(now, wait=False)
             took = timedelta(seconds=monotonic() - started)
-            cache.set(_RESTS_UNTIL, now + took + min(took * REST_PER_WORK, LONGEST_REST), timeout=None)
+            owed_until = min(max(paid_until, now - SAVED_TIME), now) + took / SHARE_OF_TIME
+            cache.set(_PAID_UNTIL, min(owed_until, now + took + LONGEST_REST), timeout=None)
 
 
 def _keep_alerts(product: Product, day: date, detection: Detection, now: datetime) -> None:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from common.fields import array_literal
 from compliance.shared import SharedDay
+from rulebook.abuse.chance import Sizes
 from rulebook.periods import BEGINNING
 
 Numbers: TypeAlias = NDArray[Any]
@@ -100,12 +101,16 @@ class Tape:
 
     def has(self, traits: Trait) -> Numbers:
         """For each trade, whether it has any of them."""
-        return (self.traits & traits.value) != 0
+        return np.asarray(self.traits & traits.value, np.bool_)
 
     @cached_property
     def starts(self) -> Numbers:
         """The first row of each instrument."""
         return np.flatnonzero(np.diff(self.instrument, prepend=-1))
+
+    @property
+    def sizes(self) -> Sizes:
+        return Sizes(np.sort(self.quantity).tolist())
 
     @cached_property
     def in_book(self) -> "Tape":

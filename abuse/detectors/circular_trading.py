@@ -9,7 +9,6 @@ from abuse.day import Day, Episodes
 from abuse.detectors.parties import note_missing_parties
 from abuse.tape import Numbers, Tape
 from rulebook.abuse import circular_trading
-from rulebook.abuse.chance import Sizes
 from rulebook.abuse.patterns import Limits
 
 # So that rounding never drops a link that the rule would keep.
@@ -31,7 +30,7 @@ def market_of(tape: Tape, firms: Mapping[int, str]) -> circular_trading.Market:
         return dict(zip(map(firms.__getitem__, known.tolist()), sizes.tolist(), strict=True))
 
     volume = int(tape.quantity.sum())
-    return circular_trading.Market(Sizes(np.sort(tape.quantity)), volume, counts(tape.buyer), counts(tape.seller))
+    return circular_trading.Market(tape.sizes, volume, counts(tape.buyer), counts(tape.seller))
 
 
 def candidates(tape: Tape, limits: Limits) -> Tape:

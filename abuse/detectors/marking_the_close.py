@@ -14,6 +14,7 @@ from abuse.tape import MINUTE, Tape, Trait
 from compliance.models import PhaseChange
 from market.flow.tables import PRICE_PLACES, instant, micros
 from rulebook.abuse import marking_the_close
+from rulebook.abuse.episodes import Episode
 from rulebook.abuse.marking_the_close import Close, Usual
 from rulebook.abuse.patterns import Limits
 from rulebook.checks.records import State
@@ -25,7 +26,7 @@ def run(day: Day, limits: Limits) -> Episodes:
     if not (tape.buyer.any() or tape.seller.any()):
         return
     history = day.history("minutes", usual_minutes(tape))
-    strongest = {}
+    strongest: dict[tuple[int, str, str], Episode] = {}
     for close, closing in _closes(day, tape, limits):
         found = candidates(closing, close.at, limits)
         if len(found) and day.now and close.at - reach <= day.now < close.at:
@@ -36,9 +37,9 @@ def run(day: Day, limits: Limits) -> Episodes:
             usual = partial(_usual_before, tape.of(pk), history.get(pk, []))
             for episode in marking_the_close.episodes(deals, close, usual, day.tick, limits):
                 # The moments of one close lie so near together that each sees the same trades.
-                key = pk, close.name, *episode.firms
+                key = pk, close.name, episode.firms[0]
                 strongest[key] = max(strongest.get(key, episode), episode, key=lambda each: each.score)
-    yield from ((pk, episode) for (pk, *_), episode in strongest.items())
+    yield from ((pk, episode) for (pk, _, _), episode in strongest.items())
 
 
 def _closes(day: Day, tape: Tape, limits: Limits) -> Iterator[tuple[Close, Tape]]:

@@ -10,7 +10,6 @@ from abuse.detectors.authors import Authors
 from abuse.detectors.parties import note_missing_parties
 from abuse.tape import SOME_CLIENT, Tape, Trait
 from rulebook.abuse import wash_trade
-from rulebook.abuse.chance import Sizes
 from rulebook.abuse.patterns import Limits
 from rulebook.abuse.trades import Deal
 from rulebook.abuse.wash_trade import Basis, Owner
@@ -33,7 +32,7 @@ def run(day: Day, limits: Limits) -> Episodes:
         unknown += sum(len(each) for owner, each in owners.items() if owner.basis is Basis.UNKNOWN)
         whole = tape.of(pk)
         activity = _Activity(whole, own, {deal.name: row for row, deal in enumerate(found)}, authors)
-        sizes, volume = Sizes(np.sort(whole.quantity)), int(whole.quantity.sum())
+        sizes, volume = whole.sizes, int(whole.quantity.sum())
         yield from ((pk, episode) for episode in wash_trade.episodes(owners, sizes, volume, activity, limits))
     if not names_owners and unknown == len(within_a_firm) and tape.buyer.any():
         day.lacks(_OWNERS)

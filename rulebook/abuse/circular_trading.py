@@ -91,6 +91,8 @@ def episodes(deals: Iterable[Deal], market: Market, limits: Limits) -> Iterator[
         by_chance = prod(market.presence(link, len(links[link])) for link in ring) ** len(laps)
         if len(laps) < limits.count("fewest_laps") or by_chance > _SAME_PARTNERS:
             continue
+        if _is_customer_and_dealer(laps):
+            continue
         first_at, last_at = laps[0][0].at, laps[-1][-1].at
         meanwhile = [[deal for deal in unlikely[link] if first_at <= deal.at <= last_at] for link in ring]
         volumes = [sum(deal.quantity for deal in own) for own in meanwhile]
@@ -98,6 +100,13 @@ def episodes(deals: Iterable[Deal], market: Market, limits: Limits) -> Iterator[
         is_mostly_laps = 2 * len(laps) * len(ring) > sum(map(len, meanwhile))
         if is_mostly_laps and imbalance <= limits.share("flat_percent"):
             yield _episode(firms, laps, imbalance, max(expected[link] for link in ring), market, limits)
+
+
+def _is_customer_and_dealer(laps: Sequence[Lap]) -> bool:
+    """Of two firms, one always takes the other's orders, and mostly wins or loses by a lap."""
+    takers = {deal.aggressor and deal.party(deal.aggressor).firm for lap in laps for deal in lap}
+    at_two_prices = sum(len({deal.price for deal in lap}) > 1 for lap in laps)
+    return len(laps[0]) == 2 and len(takers) == 1 and None not in takers and 2 * at_two_prices > len(laps)
 
 
 def _unlikely(deals: Sequence[Deal], expected: float, sizes: Sizes, limits: Limits) -> list[Deal]:

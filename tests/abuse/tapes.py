@@ -11,7 +11,7 @@ FIRMS = [f"F{number:02}" for number in range(12)]
 OPENS, CLOSES = helpers.at("09:00"), helpers.at("17:30")
 COLUMNS = [
     *("trade_id", "time", "instrument", "price", "quantity", "buyer", "seller", "buy_client", "sell_client"),
-    *("buy_account", "sell_account", "buy_order", "sell_order", "phase", "origin"),
+    *("buy_account", "sell_account", "buy_order", "sell_order", "phase", "origin", "aggressor"),
 ]
 
 

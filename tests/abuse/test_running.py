@@ -134,17 +134,16 @@ def test_the_close_is_judged_once_it_has_passed_though_no_more_data_comes(staff)
     assert not running.JOB.due.exists()
 
 
-def test_a_worker_rests_in_proportion_to_its_last_turn(staff, monkeypatch):
-    tapes.load(RING)
-    clock = iter([0, 2, 50, 50])
+def test_a_worker_rests_once_its_turns_have_used_their_share_of_the_time(staff, monkeypatch):
+    clock = iter([0, 4, 0, 4, 0, 0])
     monkeypatch.setattr(running, "monotonic", lambda: next(clock))
-    running.work_in_turns(NOW)
-    running.JOB.mark([(Product.objects.get(code="FUT").pk, DAY)])
 
-    running.work_in_turns(after(39, NOW))
-    assert running.JOB.due.exists()
-    running.work_in_turns(after(40, NOW))
-    assert not running.JOB.due.exists()
+    def works_at(second):
+        running.JOB.mark([(Product.objects.get(code="FUT").pk, DAY)])
+        running.work_in_turns(after(second, NOW))
+        return not running.JOB.due.exists()
+
+    assert [works_at(second) for second in (0, 4, 39, 40)] == [True, True, False, True]
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,13 @@ def last_seconds(step, *, side="buyer", firm="F10", quantity=40, until=CLOSES):
     ]
 
 
+def taken_by_one(buying_price):
+    buying = {"aggressor": "buy", "price": buying_price}
+    return [
+        row | (buying if row["buyer"] == "F10" else {"aggressor": "sell"}) for row in ring(["F10", "F11"], [50] * 3)
+    ]
+
+
 def with_clients(rows):
     return [row | {"buy_client": "K", "sell_client": "K"} for row in rows]
 
@@ -74,6 +81,8 @@ SCENARIOS = {
         None,
         "",
     ),
+    "ONE_TAKES_AT_TWO_PRICES": (taken_by_one("100.05"), None, ""),
+    "ONE_TAKES_AT_ONE_PRICE": (taken_by_one("100.00"), RING, "F10 F11"),
     "BUSY_FIRMS": (ordinary(900, firms=tapes.FIRMS[:4]), None, ""),
     "ONLY_TWO_FIRMS": (ordinary(200, firms=tapes.FIRMS[:2]), None, ""),
     # The SEC's order gives the last 2 s and over 70% of the volume. Prices, sizes and the others are made up.
