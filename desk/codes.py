@@ -36,7 +36,8 @@ def _known_to(user: User | None, kind: str) -> QuerySet[Any]:
         return instruments.filter(pk__in=corrections().values("trade__instrument"))
     if user and user.can(Can.SEE_MARKET):
         return Participant.objects.all()
-    return Participant.objects.filter(pk=user.participant_id if user else None)
+    own = user.participant_id if user else None
+    return Participant.objects.filter(pk=own) if own else Participant.objects.none()
 
 
 class TypedCodeSerializer(serializers.Serializer):

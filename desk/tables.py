@@ -13,13 +13,13 @@ from desk import selectors
 from market.models import Trade
 from mistrades import contracts, losses
 
-_NO_WRAP = {"td": {"class": "nowrap"}}
+_CODE = {"td": {"class": "breakable"}}
 
 
 class _Trades(tables.Table):
     time = InstantColumn(zone="zone", precise=True, linkify=True)
-    trade_id = tables.Column("Trade", linkify=True, empty_values=(), attrs=_NO_WRAP)
-    instrument = tables.Column(order_by="instrument__code", attrs=_NO_WRAP)
+    trade_id = tables.Column("Trade", linkify=True, empty_values=(), attrs=_CODE)
+    instrument = tables.Column(order_by="instrument__code", attrs=_CODE)
     quantity = NumberColumn()
     price = NumberColumn(places="product__places")
     reference = NumberColumn(places="product__places")
@@ -36,7 +36,7 @@ class _Trades(tables.Table):
 
 
 class TradeTable(_Trades):
-    instrument = tables.Column(order_by="instrument__code", linkify=True, attrs=_NO_WRAP)
+    instrument = tables.Column(order_by="instrument__code", linkify=True, attrs=_CODE)
     buyer = tables.Column(linkify=True, order_by="buyer__code")
     seller = tables.Column(linkify=True, order_by="seller__code")
 

@@ -50,10 +50,11 @@ def _dress(axes: Axes, x_title: str, y_title: str, zone: tzinfo | None) -> None:
     axes.spines[["left", "bottom"]].set_color(MUTED)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 9) + 0:,.12g}"))
     if zone:
-        ticks = dates.AutoDateLocator(tz=zone)
+        ticks = dates.AutoDateLocator(tz=zone)  # type: ignore[no-untyped-call]
         day = ["", "%Y", "%Y-%m", *["%Y-%m-%d"] * 2, "%Y-%m-%d %H:%M"]
+        labels = dates.ConciseDateFormatter(ticks, tz=zone, offset_formats=day)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(ticks)
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks, tz=zone, offset_formats=day))
+        axes.xaxis.set_major_formatter(labels)
         axes.xaxis.get_offset_text().set(size=TEXT_SIZE, color=MUTED)
     if axes.get_legend_handles_labels()[0]:
         legend = axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, frameon=False, fontsize=TEXT_SIZE)

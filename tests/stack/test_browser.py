@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from playwright.sync_api import expect
 
 from tests.intake.test_saved_files import GERMAN
+from tests.stack.looking import faults, wander
 from tests.stack.running import eventually
 
 PHONE = {"viewport": {"width": 390, "height": 800}}
@@ -148,8 +149,9 @@ def test_an_alert_comes_to_the_open_page_and_goes_through_replay_to_closing(stac
     expect(page.locator(".replay [aria-current]")).to_contain_text("out of range")
     click(page, "Back to the alert")
     page.get_by_label("Comment or reason").fill("Nobody applied")
+    page.get_by_label("Reason for closing").select_option("insignificant")
     click(page, "Close")
-    expect(page.locator("h1")).to_contain_text("Closed")
+    sees(page, "Closed alert")
 
 
 def test_a_german_excel_export_is_uploaded_mapped_and_loaded_by_a_worker(stack, browse):
@@ -192,6 +194,45 @@ def test_from_the_heat_map_to_a_participants_day(stack, browse):
     expect(page.locator("#list tr", has_text="620").first).to_contain_text("No quoting is on record")
 
 
+def test_on_a_small_phone_a_participants_pages_and_the_public_ones_fit_and_pass_axe(stack, browse):
+    stack.allow(300)
+    stack.vote_running()
+    stack.mistrade(5, seller="BRAVO", buyer="ALPHA", sell_order="LONG" * 15)
+    small = {"viewport": {"width": 340, "height": 700}}
+    bravo, visitor = browse(stack, "bravo", **small), browse(stack, strict=False, **small)
+
+    found = {kind: faults(bravo) for kind in wander(bravo, "/", "/search/?q=nothing")}
+    assert found.keys() >= {"/cases/0/", "/cases/apply/", "/trades/0/", "/otr/parameters/", "/public/ranges/"}
+    for address in ("/accounts/login/", "/no-such-page/"):
+        visitor.goto(address)
+        found[address] = faults(visitor)
+    assert [fault for each in found.values() for fault in each] == []
+
+    bravo.goto("/trades/")
+    for button, folded in (("Menu", bravo.get_by_role("link", name="Fees")), ("Filters", bravo.get_by_label("Status"))):
+        expect(folded).to_be_hidden()
+        bravo.get_by_role("button", name=button).click()
+        expect(folded).to_be_visible()
+    assert faults(bravo) == []
+
+
+def test_at_1440_pixels_no_table_of_a_supervisors_day_hides_a_column(stack, browse):
+    case, _ = stack.vote_running()
+    alert = stack.api("supervisor", "alerts/?code=mistrade")["results"][0]
+    page, found = browse(stack, "supervisor", viewport={"width": 1440, "height": 900}), []
+    for address in ("/", "/alerts/", f"/alerts/{alert['id']}/", "/cases/", f"/cases/{case['id']}/", "/trades/"):
+        page.goto(address)
+        found += faults(page)
+    assert found == []
+
+
+def test_codes_complete_while_they_are_typed(stack, browse):
+    name, page = stack.mistrade()["instrument"], browse(stack, "supervisor")
+    page.goto("/cases/ex-officio/")
+    page.get_by_label("Instruments").press_sequentially(f"F1, {name.lower()}")
+    expect(page.locator("datalist option").first).to_have_attribute("value", f"F1, {name}")
+
+
 def test_a_range_change_is_back_tested_then_published(stack, browse):
     trade, page = stack.mistrade(), browse(stack, "admin")
     page.get_by_role("link", name="Products", exact=True).click()
@@ -200,6 +241,7 @@ def test_a_range_change_is_back_tested_then_published(stack, browse):
     click(page, "Add a tier")
     page.locator("[name=form-3-price_from]").fill("10.000,0")
     page.locator("[name=form-3-absolute]").fill("250")
+    expect(page.locator("#plot .legend")).to_contain_text("Proposed")
     page.get_by_label("In force from").fill(trade["time"])
     click(page, "Preview and back-test")
     expect(page.locator(".tiles div", has_text="flagged by the new table").locator("strong")).to_have_text("0")
