@@ -88,7 +88,7 @@ def losers(alert: Alert, now: datetime) -> list[Loser]:
     claims = Prefetch("claims", ranking.standing_claims().select_related("case"))
     by_firm = defaultdict(list)
     for trade in selectors.flagged_in(alert).prefetch_related(claims, "lapse_notices")[:MOST_TRADES]:
-        by_firm[trade.losing_side and trade.party(trade.losing_side)].append(trade)
+        by_firm[trade.party(trade.losing_side) if trade.losing_side else None].append(trade)
     return sorted((Loser(firm, trades, now) for firm, trades in by_firm.items()), key=lambda loser: -loser.loss)
 
 

@@ -1,6 +1,6 @@
 """Alerts in the order of `rulebook.priority`, worked out by the database. A test holds the two together."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.db.models import Case, DateTimeField, Exists, F, Func, IntegerField, OuterRef, Q, QuerySet, Value, When
@@ -30,6 +30,15 @@ class _PointsForLoss(Func):
     output_field = IntegerField()
 
 
+class _PointsForTime(Func):
+    """From the limit, and the instants at which the steps end. Null with no limit."""
+
+    template = (
+        f"(ARRAY{[*priority.POINTS_WITHIN.values(), priority.RUNNING_POINTS]})[width_bucket(%(expressions)s) + 1]"
+    )
+    output_field = IntegerField()
+
+
 def ranked(alerts: QuerySet[Alert], now: datetime) -> QuerySet[Alert]:
     """Adds `priority`, `loss_eur`, `due_at` and `case_id`. A resolved alert has no priority, and comes last."""
     in_a_case = standing_claims().filter(trade__flagged=True, **_of_the_alert("trade__")).order_by("-pk")
@@ -45,8 +54,7 @@ def ranked(alerts: QuerySet[Alert], now: datetime) -> QuerySet[Alert]:
 
 def in_brief(alerts: QuerySet[Alert], now: datetime) -> QuerySet[Alert]:
     """Ranked, for a list. Of the evidence, which can be long, it reads only how many `losers` there are."""
-    named = alerts.prefetch_related("product", "instrument", "participant", "assignee")
-    return ranked(named, now).defer("evidence").annotate(losers=F("evidence__losers"))
+    return ranked(alerts, now).defer("evidence").annotate(losers=F("evidence__losers"))
 
 
 def _loss_eur() -> Case:
@@ -69,14 +77,14 @@ def _due_at(now: datetime) -> Case:
 
 
 def _points(now: datetime) -> Least:
+    # Each mention of an annotation repeats its SQL, so there are as few as can be.
     for_loss = Coalesce(_PointsForLoss("loss_eur"), priority.UNKNOWN_LOSS_POINTS)
+    for_time = _PointsForTime("due_at", Value([now + most + timedelta.resolution for most in priority.POINTS_WITHIN]))
     earned = Case(
-        When(Q(loss=None) & Q(score__isnull=False), then="score"),
-        *(When(loss=None, code=code, then=points) for code, points in priority.POINTS_BY_CODE.items()),
-        When(loss=None, then=priority.OTHER_POINTS),
-        When(due_at=None, then=for_loss / 2),
-        *(When(due_at__lte=now + most, then=for_loss + more) for most, more in priority.POINTS_WITHIN.items()),
-        default=for_loss + priority.RUNNING_POINTS,
+        When(loss__isnull=False, then=Coalesce(for_loss + for_time, for_loss / 2)),
+        When(score__isnull=False, then="score"),
+        *(When(code=code, then=points) for code, points in priority.POINTS_BY_CODE.items()),
+        default=priority.OTHER_POINTS,
         output_field=IntegerField(),
     )
     escalated = Case(When(status=Alert.Status.ESCALATED, then=priority.ESCALATED_POINTS), default=0)

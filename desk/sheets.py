@@ -65,7 +65,7 @@ def alerts(selected: QuerySet[Alert]) -> Sheet:
         "product": "product__code",
         "incident": "incident_id",
         "id": "pk",
-        **{name: name for name in ("score", "closing_reason")},
+        **{name: name for name in ("score", "closing_reason", "loss", "currency")},
     }
     stored = (
         selected.prefetch_related(None)

@@ -48,16 +48,12 @@ def context(user: User, day: date, now: datetime) -> dict[str, Any]:
 
 def _alerts(since: date, now: datetime) -> dict[str, Any]:
     unresolved = Alert.objects.filter(ranking.UNRESOLVED, trading_date__gte=since)
-    ranked = ranking.in_brief(unresolved, now).prefetch_related(None)
-    # Picked first and joined after, so that only the few that are shown are joined.
-    pressing, newest = ranked.values("pk")[:PRESSING_SHOWN], unresolved.order_by("-occurred_at", "-pk").values("pk")
-    shown = ranked.filter(pk__in=pressing.union(newest[:NEWEST_SHOWN]))
-    alerts = list(shown.select_related("product", "instrument", "participant", "assignee"))
+    named = unresolved.select_related("product", "instrument").defer("evidence")
     return {
         "alerts_since": since,
         "open_alerts": unresolved.count(),
-        "pressing": alerts[:PRESSING_SHOWN],
-        "newest": sorted(alerts, key=lambda alert: (alert.occurred_at, alert.pk), reverse=True)[:NEWEST_SHOWN],
+        "pressing": ranking.in_brief(named.select_related("participant", "assignee"), now)[:PRESSING_SHOWN],
+        "newest": named.order_by("-occurred_at", "-pk")[:NEWEST_SHOWN],
     }
 
 

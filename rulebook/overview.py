@@ -31,7 +31,8 @@ class Condition:
             self.is_silent,
             farthest if self.flagged else 0,
             self.is_mostly_unscreened,
-            self.was_interrupted or self.had_fast_market,
+            self.was_interrupted,
+            self.had_fast_market,
             farthest,
             self.trades,
         )

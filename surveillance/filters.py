@@ -32,6 +32,7 @@ class AlertFilters(django_filters.FilterSet):
     assignee = django_filters.CharFilter("assignee__username", "iexact", label="Assignee")
     supported = FlagFilter(label="Supported by data")
     incident = IdFilter()
+    closing_reason = django_filters.ChoiceFilter(choices=Alert.Reason.choices, widget=forms.HiddenInput)
 
     def in_status(self, alerts: QuerySet[Alert], _: str, status: str) -> QuerySet[Alert]:
         return alerts.exclude(status=Alert.Status.CLOSED) if status == "unresolved" else alerts.filter(status=status)

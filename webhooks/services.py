@@ -24,7 +24,7 @@ def add(
     actor: User, now: datetime, *, name: str, url: str, events: Collection[str], is_active: bool = True
 ) -> Endpoint:
     actor.require(Can.CONFIGURE)
-    endpoint = Endpoint(name=name, url=url, events=events, is_active=is_active, created_at=now)
+    endpoint = Endpoint(name=name, url=url, events=list(events), is_active=is_active, created_at=now)
     endpoint.secret = signing.new_secret()
     _check_and_save(endpoint)
     audit.record(actor, "webhook.added", endpoint, now, after=_for_the_record(endpoint))

@@ -3,11 +3,11 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from functools import cached_property
-from itertools import chain
+from functools import cached_property, reduce
+from operator import or_
 from typing import Any, NamedTuple
 
-from django.db.models import Max, Min, Q, QuerySet, Subquery, Sum
+from django.db.models import Max, Min, Q, QuerySet, Sum
 
 from desk.overview import marks
 from desk.overview.marks import Kind, Mark
@@ -68,32 +68,21 @@ class Overview:
     def __init__(self, day: date, now: datetime, *, follow: bool = False) -> None:
         self.day, self.now = day, now
         self.quiet_feeds = marks.quiet_feeds(now) if follow else {}
-        self._behind = _still_on_the_day_before(day) if follow else {}
-        products = Product.objects.in_bulk()
-        lanes = {pk: Lane(product, self._behind.get(pk, day)) for pk, product in products.items()}
-        ends = []
-        for pk, last_at, *total in _summed(self._slices(), "product", last=Max("starts_at"), first=Min("starts_at")):
-            lanes[pk].total = _slice(*total)
-            ends.append(last_at + TapeSlice.LENGTH)
-        began = {(pk, lane.day): lane.total.starts_at for pk, lane in lanes.items() if lane.total}
-        self.frame = Period(min(began.values()), max(ends)) if began else None
+        self._lanes = {pk: Lane(product, day) for pk, product in Product.objects.in_bulk().items()}
+        self._shown = Q(trading_date=day)
+        self.frame = self._sum_up(self._shown)
+        if self.frame and follow:
+            self.frame = self._take_in_day_before(self.frame)
         if self.frame:
-            all_quiet = "trades" in self.quiet_feeds
-            silent = list(marks.silences(began, products, now, all_quiet=all_quiet)) if follow else []
-            # What began after the last trade belongs to the day too: trading may have stopped for that reason.
-            reach = Period(self.frame.starts_at, min(now, self.frame.ends_at + LONGEST_SILENCE)).hull(self.frame)
-            for pk, mark in chain(silent, marks.fast_markets(began, reach), marks.interruptions(lanes, reach)):
-                lanes[pk].marks.append(mark)
-                last_at = reach.ends_at if mark.kind == Kind.SILENCE else mark.period.starts_at + TapeSlice.LENGTH
-                self.frame = Period(self.frame.starts_at, max(self.frame.ends_at, last_at))
-        self.lanes = sorted(lanes.values(), key=lambda lane: lane.condition.gravity, reverse=True)
+            self.frame = self._mark(self.frame, with_silence=follow)
+        self.lanes = sorted(self._lanes.values(), key=lambda lane: lane.condition.gravity, reverse=True)
 
     @cached_property
     def is_incomplete(self) -> bool:
         """Whether trades are stored that have no slices yet, as just after an upgrade."""
         counted = ScreeningDay.objects.filter(trading_date=self.day, trades__gt=0)
         idle = [lane.product.pk for lane in self.lanes if lane.product and not lane.total]
-        return counted.filter(instrument__product__any=idle).exists()
+        return counted.filter(instrument__product__in=idle).exists()
 
     def of(self, product: Product | None) -> list[Lane]:
         return [lane for lane in self.lanes if product in (None, lane.product)]
@@ -115,18 +104,43 @@ class Overview:
         return Lane(None, self.day, _total(slices), joined, slices)
 
     def _slices(self) -> QuerySet[TapeSlice]:
-        of_the_day = Q(trading_date=self.day)
-        if self._behind:
-            of_the_day |= Q(trading_date__in=set(self._behind.values()), product__in=self._behind)
-        return TapeSlice.objects.filter(of_the_day)
+        return TapeSlice.objects.filter(self._shown)
 
+    def _sum_up(self, which: Q) -> Period | None:
+        """Gives lanes their totals. Returns the period that these slices span."""
+        periods = []
+        sums = _summed(TapeSlice.objects.filter(which), "product", last=Max("starts_at"), first=Min("starts_at"))
+        for pk, last_at, *total in sums:
+            if lane := self._lanes.get(pk):
+                lane.total = _slice(*total)
+                periods.append(Period(lane.total.starts_at, last_at + TapeSlice.LENGTH))
+        return reduce(Period.hull, periods) if periods else None
 
-def _still_on_the_day_before(day: date) -> dict[int, date]:
-    own = TapeSlice.objects.filter(trading_date=day)
-    before = TapeSlice.objects.filter(trading_date__lt=day).order_by("-trading_date").values("trading_date")[:1]
-    began = own.values("trading_date").annotate(at=Min("starts_at")).values("at")
-    late = TapeSlice.objects.filter(trading_date=Subquery(before), starts_at__gte=Subquery(began))
-    return dict(late.exclude(product__in=own.values("product")).values_list("product", "trading_date").distinct())
+    def _take_in_day_before(self, frame: Period) -> Period:
+        idle = [pk for pk, lane in self._lanes.items() if not lane.total]
+        late = TapeSlice.objects.filter(product__in=idle, starts_at__gte=frame.starts_at, trading_date__lt=self.day)
+        if not (days := dict(late.values_list("product").annotate(Max("trading_date")))):
+            return frame
+        for pk, day in days.items():
+            self._lanes[pk].day = day
+        each_day = (Q(trading_date=day, product__in=[pk for pk in days if days[pk] == day]) for day in {*days.values()})
+        behind = reduce(or_, each_day)
+        self._shown |= behind
+        return frame.hull(self._sum_up(behind) or frame)
+
+    def _mark(self, frame: Period, *, with_silence: bool) -> Period:
+        """Returns the frame, grown to hold the marks. Trading may have stopped for one that begins after it."""
+        reach = frame.hull(Period(frame.starts_at, min(self.now, frame.ends_at + LONGEST_SILENCE)))
+        began = {(pk, lane.day): lane.total.starts_at for pk, lane in self._lanes.items() if lane.total}
+        found = [*marks.fast_markets(began, reach), *marks.interruptions(self._lanes, reach)]
+        if with_silence:
+            products = {pk: lane.product for pk, lane in self._lanes.items() if lane.product}
+            found += marks.silences(began, products, self.now, all_quiet="trades" in self.quiet_feeds)
+        ends = [frame.ends_at]
+        for pk, mark in found:
+            self._lanes[pk].marks.append(mark)
+            ends.append(reach.ends_at if mark.kind == Kind.SILENCE else mark.period.starts_at + TapeSlice.LENGTH)
+        return Period(frame.starts_at, max(ends))
 
 
 def _summed(slices: QuerySet[TapeSlice], by: str, **first: Any) -> Any:

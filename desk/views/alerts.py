@@ -41,7 +41,7 @@ class Alerts(ListPage):
     empty = "No alerts. The Coverage page shows which checks could run."
 
     def records(self) -> Any:
-        return ranking.in_brief(Alert.objects.all(), self.now)
+        return ranking.in_brief(alerts_for_display(), self.now)
 
     def hidden_columns(self) -> list[str]:
         return [] if self.actor.can(Can.DECIDE) else ["pick"]

@@ -15,7 +15,7 @@ from desk.overview.selectors import PER_PAGE, Lane, Overview
 from market.models import Product
 
 LANES_AT_HOME = 8
-CHIPS_AT_HOME = 42
+CHIPS_AT_HOME = 35
 
 
 class OverviewForm(Form):

@@ -78,7 +78,7 @@ def _alert(fills: list[Any], instrument: Instrument, settings: Settings) -> Aler
     first = fills[0]
     worst = max(fills, key=lambda fill: abs(fill.price - fill.reference))
     count = "1 trade" if len(fills) == 1 else f"{len(fills):,} trades"
-    losers = len({_loser(fill) for fill in fills})
+    losers = len({_loser(fill) for fill in fills} - {None})
     alert = Alert(
         code=CODE,
         key=f"{instrument.pk}:{first.time.isoformat()}",

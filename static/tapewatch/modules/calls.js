@@ -124,6 +124,8 @@ export default function start(panel) {
       notify([{ key: "signed-out", title: "Signed out", text: "No call reaches you until you sign in.", url: "/" }]);
     }
     hear();
+    // A page that refreshes itself brings its plain title back.
+    showTitle();
   });
   addEventListener("storage", () => (showWays(), showTitle()));
   addEventListener("focus", showTitle);
