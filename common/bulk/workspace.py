@@ -1,18 +1,16 @@
 """A throwaway DuckDB database for bulk work, with `COPY` to and from PostgreSQL.
 
 A step takes relations and returns one: `table`, `from_rows`, `from_postgres` and `from_arrow` name what they make.
+`make`, `view`, `put` and `pull` are their forms for a name that a caller chooses.
 Instants are `TIMESTAMP` in UTC inside it, and zone-aware outside.
 """
 
 import csv
 import errno
-import json
-import os
 import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
@@ -23,11 +21,8 @@ from typing import TYPE_CHECKING, Any
 
 from django.conf import settings
 from django.db import connection
-from psycopg import postgres
-from psycopg.copy import QueuedLibpqWriter
-from psycopg.sql import quote
 
-from common.bulk import databases
+from common.bulk import databases, postgres
 from common.bulk.databases import MEMORY_LIMIT as MEMORY_LIMIT
 from common.bulk.relation import Relation
 
@@ -42,7 +37,6 @@ _CSV = (
 )
 _LEFTOVER_SECONDS = 24 * 3600
 _BATCH_ROWS = 10_000
-_BLOCK_BYTES = 2**20
 _ARROW_ROWS = 2**15
 _MOST_ROWS_IN_A_STATEMENT = 20_000
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -148,48 +142,20 @@ class Workspace:
 
     def pull(self, table: str, columns: Mapping[str, str], query: str, parameters: Any = None) -> None:
         """Make a table from a PostgreSQL query."""
-        path = self.scratch()
-        statement = f"COPY ({query}) TO STDOUT (FORMAT csv)"
-        with _postgres() as cursor, cursor.copy(statement, parameters) as copy, path.open("wb") as file:
-            for block in copy:
-                file.write(block)
+        postgres.copy_out(query, parameters, path := self.scratch())
         self._read(table, columns, path)
 
     def push(self, table: str, query: str) -> None:
         """Add a query's rows to a PostgreSQL table, whose columns have the same names."""
-        # PostgreSQL reads while DuckDB writes. A growing file would not do: DuckDB writes its parts out of order.
-        outlet, inlet = os.pipe()
-        with ThreadPoolExecutor(1) as writer, os.fdopen(outlet, "rb") as pipe:
-            writing = writer.submit(
-                self.run, f"COPY ({query}) TO '/dev/fd/{inlet}' (FORMAT csv, HEADER true, USE_TMP_FILE false)"
-            )
-            writing.add_done_callback(lambda _: os.close(inlet))
-            if not (header := pipe.readline().decode().strip()):
-                writing.result()
-                return
-            with (
-                _postgres() as cursor,
-                cursor.copy(f"COPY {table} ({_listed(header.split(','))}) FROM STDIN CSV") as copy,
-            ):
-                while block := pipe.read(_BLOCK_BYTES):
-                    copy.write(block)
-                writing.result()
+        options = "FORMAT csv, HEADER true, USE_TMP_FILE false"
+        postgres.copy_csv_in(table, lambda path: self.run(f"COPY ({query}) TO '{path}' ({options})"))
 
     def push_many(self, table: str, query: str, *, is_new: bool = False) -> None:
         """Like `push`: slower to start, and then twice as quick. The columns must have the table's types.
 
         The rows of a table that this transaction has just made are written so that no vacuum has to rewrite them.
         """
-        from common.bulk import binary_copy
-
-        names = self.column(f"DESCRIBE {query}")
-        types = _types_in(table, names)
-        with _postgres() as cursor:
-            statement = f"COPY {table} ({_listed(names)}) FROM STDIN (FORMAT binary, FREEZE {is_new})"
-            # The writer has a thread of its own, so that PostgreSQL stores one block while the next is made.
-            with cursor.copy(statement, writer=QueuedLibpqWriter(cursor.cursor)) as copy:
-                for block in binary_copy.blocks(self.duck.sql(query).to_arrow_reader(_ARROW_ROWS), types):
-                    copy.write(block)
+        postgres.copy_arrow_in(table, self.duck.sql(query).to_arrow_reader(_ARROW_ROWS), is_new=is_new)
 
     @contextmanager
     def in_postgres(self, rows: Relation, like: str) -> Iterator[str]:
@@ -201,19 +167,13 @@ class Workspace:
         if len(first) > _MOST_ROWS_IN_A_STATEMENT:
             with self.pushed(name := f"pushed_{next(self._serial)}", like, f"FROM {rows}"):
                 yield name
-            return
-        names = [name for name, *_ in self.duck.description]
-        columns = zip(*first, strict=True) if first else [()] * len(names)
-        arrays = ", ".join(
-            f"json_array_elements_text({quote(json.dumps(each, ensure_ascii=False))})" for each in columns
-        )
-        typed = ", ".join(f'"{name}"::{kind}' for name, kind in zip(names, _types_in(like, names), strict=True))
-        yield f"(SELECT {typed} FROM ROWS FROM ({arrays}) AS given ({_listed(names)}))"
+        else:
+            yield postgres.as_subquery([name for name, *_ in self.duck.description], first, like)
 
     @contextmanager
     def pushed(self, name: str, like: str, query: str) -> Iterator[Any]:
         """A cursor that sees the query's rows as a temporary table, typed as in the table `like`."""
-        names = _listed(self.column(f"DESCRIBE {query}"))
+        names = postgres.listed(self.column(f"DESCRIBE {query}"))
         with connection.cursor() as cursor:
             cursor.execute(f"CREATE TEMPORARY TABLE {name} AS SELECT {names} FROM {like} WITH NO DATA")
             self.push(name, query)
@@ -283,23 +243,6 @@ def read_csv(path: Path, columns: Mapping[str, str], *, ragged: bool = False) ->
 
 def read_parquet(*paths: Path) -> str:
     return f"read_parquet([{', '.join(map(literal, paths))}], hive_partitioning = false)"
-
-
-@contextmanager
-def _postgres() -> Iterator[Any]:
-    # Django does not translate the errors of `COPY` by itself.
-    with connection.cursor() as cursor, connection.wrap_database_errors:
-        yield cursor
-
-
-def _types_in(table: str, names: Iterable[str]) -> list[str]:
-    with connection.cursor() as cursor:
-        cursor.execute(f"SELECT {_listed(names)} FROM {table} LIMIT 0")
-        return [postgres.types[column.type_code].name for column in cursor.description]
-
-
-def _listed(names: Iterable[str]) -> str:
-    return ", ".join(f'"{name}"' for name in names)
 
 
 def _inbound(value: Any) -> Any:

@@ -7,9 +7,11 @@ from decimal import Decimal
 import duckdb
 import pytest
 from django.db import IntegrityError, connection, transaction
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from common.bulk import workspace as workspaces
+from common.bulk.relation import Relation
 from common.bulk.workspace import Workspace, workspace
 from tests.helpers import examples
 
@@ -100,3 +102,39 @@ def test_a_step_can_run_twice_without_losing_its_first_result(db):
             space.table(f"FROM {rows.where('number > 1').select('-number')}") for rows in (numbers, stored)
         )
         assert (space.column(f"FROM {first}"), space.column(f"FROM {second}")) == ([-2, -3], [-3, -4])
+
+
+@pytest.mark.parametrize("most", [0, 100], ids=["by a table", "in the statement"])
+@settings(max_examples=examples(15))
+@given(st.lists(st.tuples(*(st.none() | values for *_, values in TYPES[:-1])), max_size=4))
+@example([(*[None] * 7, text) for text in ("100%", "%s", "it's", "\\", '"', "", "null", "{a,b}")])
+def test_postgres_reads_rows_as_they_are(db, monkeypatch, most, rows):
+    monkeypatch.setattr(workspaces, "_MOST_ROWS_IN_A_STATEMENT", most)
+    with workspace(small=True) as space, connection.cursor() as cursor:
+        for run, side in ((cursor.execute, 0), (space.run, 1)):
+            run(
+                f"CREATE TEMPORARY TABLE typed ({', '.join(f'c{n} {each[side]}' for n, each in enumerate(TYPES[:-1]))})"
+            )
+        for row in rows:
+            texts = (format(value, "f") if isinstance(value, Decimal) else value for value in row)
+            space.run(f"INSERT INTO typed VALUES ({', '.join('?' * len(row))})", *texts)
+        with space.in_postgres(Relation("typed"), "typed") as given:
+            cursor.execute(f"SELECT * FROM {given} given")
+            assert cursor.fetchall() == rows
+        cursor.execute("DROP TABLE typed")
+
+
+def test_small_workspaces_share_no_rows_side_by_side_or_one_after_another(db):
+    for _ in range(2):
+        with workspace(small=True) as one, workspace(small=True) as other:
+            for number, space in enumerate((one, other)):
+                space.run(f"CREATE TABLE own AS SELECT {number} AS number")
+            assert [[row.number for row in space.rows("FROM own")] for space in (one, other)] == [[0], [1]]
+
+
+def test_a_block_that_is_forgotten_leaves_the_earlier_tables(db):
+    with workspace(small=True) as space:
+        kept = space.table("SELECT 1")
+        with space.forgetting():
+            space.table("SELECT 2")
+        assert space.column("SHOW TABLES") == [kept]
