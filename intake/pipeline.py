@@ -2,9 +2,11 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from datetime import datetime
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 from django.db import connection
@@ -36,6 +38,7 @@ from surveillance import book_changes, screening
 
 STAGES = ("Reading", "Checking", "Storing and screening", "Working out ratios and checks")
 SMALL_BYTES = 2**22
+_LARGE_BYTES = 2**25
 
 Progress = Callable[[str], None]
 
@@ -53,14 +56,12 @@ def describe(
     """The record of a load, not saved yet."""
     if path.stat().st_size > limits.FILE_BYTES:
         raise Refusal(f"{name}: a file can be up to {limits.size(limits.FILE_BYTES)}. Split it.")
-    with path.open("rb") as file:
-        checksum = hashlib.file_digest(file, "sha256").hexdigest()
     return Load(
         kind=kind and kinds.named(kind).name,
         name=name.encode(errors="replace").decode(),
         door=door,
         status=Load.Status.RUNNING,
-        checksum=checksum,
+        checksum=_checksum(path),
         options=asdict(options),
         loaded_by=actor,
         created_at=now,
@@ -80,6 +81,18 @@ def run(load: Load, path: Path, now: datetime, progress: Progress = lambda stage
 
     locking.persisting(attempt)
     return load
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        if path.stat().st_size < _LARGE_BYTES:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+        with ThreadPoolExecutor(1) as other_core:
+            digest = other_core.submit(hashlib.file_digest, file, "sha256")
+            # A large file will need these, and they take about as long as its checksum.
+            for module in ("duckdb", "common.bulk.binary_copy"):
+                import_module(module)
+            return digest.result().hexdigest()
 
 
 def _attempt(load: Load, path: Path, now: datetime, progress: Progress) -> None:

@@ -31,7 +31,7 @@ _SUMS = f"""
     count(*) FILTER (WHERE flagged IS NULL AND {ORIGIN} <> 'off_book') AS not_screened,
     count(*) FILTER (WHERE flagged AND price < reference) AS below,
     count(*) FILTER (WHERE flagged AND price > reference) AS above,
-    min({_DISTANCE}) AS low, max({_DISTANCE}) AS high
+    min(distance) AS low, max(distance) AS high
 """
 _COUNTS = ("trades", "not_screened", "below", "above")
 _INSERT = f"""
@@ -56,7 +56,7 @@ _COUNT_AGAIN = f"""
     {_INSERT}
     SELECT i.product_id, trading_date, date_bin('{_SECONDS} s', time, TIMESTAMPTZ 'epoch'), {_SUMS}
     FROM market_instrument i, LATERAL (
-        SELECT {", ".join(COLUMNS[1:])} FROM market_trade t
+        SELECT {", ".join(COLUMNS[1:])}, {_DISTANCE} AS distance FROM market_trade t
         WHERE t.instrument_id = i.id AND time >= %(since)s AND time < %(until)s AND {{in_period}} OFFSET 0
     ) t
     WHERE i.product_id = %(product)s GROUP BY 1, 2, 3
@@ -103,7 +103,7 @@ def _summed(space: Workspace, trades: Relation) -> list[str]:
     rows = space.column(
         f"""SELECT to_json(slice) FROM (
                 SELECT product_id, trading_date, time_bucket(INTERVAL {_SECONDS} SECONDS, time) AS starts_at, {_SUMS}
-                FROM {trades} GROUP BY 1, 2, 3
+                FROM {trades.select(f"*, {_DISTANCE} AS distance")} GROUP BY 1, 2, 3
             ) slice"""
     )
     return [f"[{','.join(rows[start : start + _ROWS_AT_ONCE])}]" for start in range(0, len(rows), _ROWS_AT_ONCE)]
