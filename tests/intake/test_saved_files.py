@@ -235,3 +235,11 @@ def test_odd_trades_are_loaded_with_a_warning_and_keep_every_digit(db):
         word for word in ("off the tick", "outside trading hours", "ignored: remark") if word not in str(done.notes)
     ] == []
     assert (Trade.objects.get().price, Trade.objects.get().time.microsecond) == (Decimal("100.123456789"), 123456)
+
+
+def test_an_empty_text_in_parquet_is_an_empty_cell(db, tmp_path):
+    future("EMPTY", instruments=("E1",))
+    row = "'2019-04-10 10:00' AS time, '' AS instrument, 100 AS price, 1 AS quantity"
+    duckdb.sql(f"COPY (SELECT {row}) TO '{tmp_path / 'trades.parquet'}'")
+    with pytest.raises(Refusal, match="line 1, column instrument: is empty"):
+        load("trades", tmp_path / "trades.parquet")

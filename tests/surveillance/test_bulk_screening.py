@@ -1,6 +1,7 @@
 """Bulk screening equals the rulebook's functions, however the data is split and ordered."""
 
 from collections import Counter, defaultdict
+from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal as D
 from random import Random
@@ -9,14 +10,15 @@ import pytest
 
 from common.bulk.workspace import workspace
 from intake import services as intake
+from market import segments, tape
 from market.models import Instrument, Load, Product, Trade
 from rulebook.periods import BEGINNING, Period
 from rulebook.terms import Origin
 from surveillance import screening, services
-from surveillance.models import Alert, ScreeningDay
+from surveillance.models import Alert, ScreeningDay, TapeSlice
 from surveillance.parameters import Parameters
 from surveillance.screening import scope
-from tests.helpers import NOW, at, examples, load, person
+from tests.helpers import NOW, at, examples, load, person, rolled_back
 from tests.surveillance.plain_screening import Fill, Market
 
 # Six minutes before midnight, so that markets run into the next trading day.
@@ -145,6 +147,32 @@ def test_bulk_screening_equals_the_rulebook(db, supervisor, seed, tmp_path):
     piecemeal = incidents()
     screening.screen_again({each.pk: Period(BEGINNING) for each in instruments.values()}, NOW)
     assert incidents() == piecemeal
+
+
+def test_a_load_in_portions_gives_what_it_gives_whole(db, supervisor, monkeypatch):
+    """The cuts fall at a midnight and at an hour's turn, within incidents and match events."""
+    fills = [
+        replace(fill, trade_id=f"{fill.trade_id}-{hours}", at=fill.at + timedelta(hours=hours, minutes=3))
+        for hours in (0, 1)
+        for fill in made_up(Random(hours))[0]
+    ]
+    rows = (f"{f.trade_id},{f.at.isoformat()},{f.instrument},{f.price},1,{f.match_id},{f.origin}" for f in fills)
+    content = "\n".join(["trade_id,time,instrument,price,quantity,match_id,origin", *rows])
+    monkeypatch.setattr(segments, "FEWEST_TRADES", 1)
+
+    def loaded(portion):
+        monkeypatch.setattr(tape, "PORTION", portion)
+        with rolled_back():
+            assert load("trades", content).added == len(fills)
+            return len(segments.names()), [
+                set(Trade.objects.values_list("trade_id", "event_at", "reference", "flagged", "undisputed")),
+                set(ScreeningDay.objects.values_list("instrument", "trading_date", "trades", "flagged")),
+                set(TapeSlice.objects.values_list("product", "starts_at", "trades", "below", "above")),
+                incidents(),
+            ]
+
+    (one, whole), (several, in_portions) = loaded(10**6), loaded(2)
+    assert (one, several, in_portions) == (1, 3, whole)
 
 
 def test_a_late_price_reaches_a_strategy_through_options_that_did_not_trade(db, supervisor):
