@@ -24,6 +24,7 @@ from intake.reading.text import Text
 _ONE_A_LINE = "Write one object on each line, or one array of objects."
 # Numbers stay as they were written, so that no digit is lost to a float.
 _JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+_NESTING = frozenset([dict, list])
 
 
 def json_records(space: Workspace, text: Text, options: Options | None = None) -> Table:
@@ -36,6 +37,10 @@ def json_records(space: Workspace, text: Text, options: Options | None = None) -
         for line, record in _objects(text, broken if options and options.skip_bad_rows else None):
             if not isinstance(record, dict):
                 raise bad_line(line, "is not a JSON object")
+            # A feed's records are flat, and have the same keys in the same order.
+            if list(record) == header and _NESTING.isdisjoint(map(type, record.values())):
+                yield line, list(record.values())
+                continue
             flat = dict(_flattened(record))
             for name in [name for name in flat if name not in positions][: limits.COLUMNS + 1 - len(header)]:
                 positions[name] = len(header)
