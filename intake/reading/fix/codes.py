@@ -18,6 +18,7 @@ T7_MARKETS = {"XEUR", "XETR", "XEEE", "XFRA"}
 # Message types.
 REPORTS = {"8", "AE"}
 MASS_REPORTS = {"r", "BZ", "UBZ"}
+CROSS_REQUESTS = {"UDS"}
 CHANGING_NOTHING = {
     **_all("0 1 2 3 4 5 A j BE BF CB UCB U6", "the session"),
     **_all("D E F G H AB AC AD AF CA q s t u R UCA UDS U29 U30", "a request, whose answer counts"),

@@ -87,6 +87,7 @@ class Tag(IntEnum):
     TradingCapacity = 1815
     Triggered = 1823
     CrossedIndicator = 2523
+    CrossRequestID = 2672
     SenderID = 5392
     SRQSRelatedTradeID = 25152
     MatchSubType = 28610
