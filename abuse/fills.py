@@ -17,6 +17,8 @@ from rulebook.checks.records import AT_ONCE
 from rulebook.terms import Side
 
 SIDES = list(Side)
+_IN_THE_LOG = {"instrument": "instrument_id", "time": "time", "firm": "participant_id", "side": "side_code"}
+_IN_THE_LOG |= {"price": "paid", "quantity": "quantity", "open_before": "was_open"}
 
 
 def micros(span: timedelta) -> int:
@@ -61,20 +63,29 @@ class Fills:
 
         quantity = both(tape.quantity)
         return cls(
-            *(both(tape.instrument), both(tape.time), both(tape.buyer, tape.seller)),
-            *(both(code(Side.BUY), code(Side.SELL)), both(tape.price), quantity, quantity),
-            both(tape.has(Trait.SELLER_AGGRESSED), tape.has(Trait.BUYER_AGGRESSED)),
-            *(both(tape.buy_owner, tape.sell_owner), both(tape.number)),
+            instrument=both(tape.instrument),
+            time=both(tape.time),
+            firm=both(tape.buyer, tape.seller),
+            side=both(code(Side.BUY), code(Side.SELL)),
+            price=both(tape.price),
+            quantity=quantity,
+            open_before=quantity,
+            is_passive=both(tape.has(Trait.SELLER_AGGRESSED), tape.has(Trait.BUYER_AGGRESSED)),
+            owner=both(tape.buy_owner, tape.sell_owner),
+            row=both(tape.number),
         )
 
     @classmethod
     def of_log(cls, log: Table) -> "Fills":
         """`log` is the pass's `conduct.FILLS`."""
         log = log.combine_chunks()
-        names = ("instrument_id", "time", "participant_id", "side_code", "paid", "quantity", "was_open")
-        waited = tables.numbers(log, "time") - tables.numbers(log, "placed_at") > micros(AT_ONCE)
-        owner = coded(log, "client")
-        found = cls(*(tables.numbers(log, name) for name in names), waited, owner, np.arange(len(log)), log)
+        found = cls(
+            **{field: tables.numbers(log, name) for field, name in _IN_THE_LOG.items()},
+            is_passive=tables.numbers(log, "time") - tables.numbers(log, "placed_at") > micros(AT_ONCE),
+            owner=coded(log, "client"),
+            row=np.arange(len(log)),
+            log=log,
+        )
         return found[np.argsort(found.instrument, kind="stable")]
 
     def __len__(self) -> int:

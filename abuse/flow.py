@@ -1,6 +1,6 @@
 """A product's order flow of one day, from what the pass has set aside. See `market.flow.conduct`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from functools import cached_property
 
@@ -29,12 +29,27 @@ def tape_source(day: Day) -> Source:
     return Source.of(day, "trade fills", Fills.of_tape(day.tape))
 
 
+def by_instrument(rows: Table) -> Iterator[tuple[int, Table]]:
+    instruments = tables.numbers(rows, "instrument_id")
+    order = np.argsort(instruments, kind="stable")
+    found, starts, sizes = np.unique(instruments[order], return_index=True, return_counts=True)
+    rows = rows.take(order) if len(found) > 1 else rows
+    return ((pk, rows.slice(start, size)) for pk, start, size in zip(found.tolist(), starts, sizes, strict=True))
+
+
 def pulls_of(withdrawn: Table, firms: Mapping[int, str]) -> list[Pull]:
     return [
         Pull(
-            *(tables.instant(row["time"]), firms[row["participant_id"]], row["order_id"], SIDES[row["side_code"]]),
-            *(row["size"], None if row["limit"] == NONE else tables.price(row["limit"])),
-            *(tables.instant(row["first_at"]), tables.instant(row["placed_at"]), row["depth"], row.get("trader")),
+            at=tables.instant(row["time"]),
+            firm=firms[row["participant_id"]],
+            order_id=row["order_id"],
+            side=SIDES[row["side_code"]],
+            size=row["size"],
+            price=None if row["limit"] == NONE else tables.price(row["limit"]),
+            first_at=tables.instant(row["first_at"]),
+            placed_at=tables.instant(row["placed_at"]),
+            depth=row["depth"],
+            trader=row.get("trader"),
         )
         for row in withdrawn.to_pylist()
     ]
@@ -104,7 +119,7 @@ class Flow:
     def source_of(self, instrument_id: int) -> Source:
         """The log's own fills or, where it leaves them to the tape, the tape's."""
         is_left = instrument_id not in self.source.sums and "trades" in self.day.feeds
-        return self.day.shared(tape_source) if is_left else self.source  # type: ignore[no-any-return]
+        return self.day.shared(tape_source) if is_left else self.source
 
     def book_before(self, instrument_id: int, firm_id: int, at: datetime, *, others: bool = True) -> list[Order]:
         """The open orders but for stops, summed by their terms: the firm's, and all others' under no name."""
@@ -120,8 +135,12 @@ class Flow:
         levels = pa.table(terms | {"open": size}).filter(counts).group_by(list(terms), use_threads=False)
         return [
             Order(
-                *(self.day.firms[firm_id] if level["is_own"] else "", "", SIDES[level["side"]], level["open_sum"]),
-                *(BEGINNING, None if level["limit"] == NONE else tables.price(level["limit"])),
+                participant=self.day.firms[firm_id] if level["is_own"] else "",
+                order_id="",
+                side=SIDES[level["side"]],
+                open=level["open_sum"],
+                entered_at=BEGINNING,
+                price=None if level["limit"] == NONE else tables.price(level["limit"]),
             )
             for level in levels.aggregate([("open", "sum")]).to_pylist()
         ]

@@ -60,7 +60,7 @@ class Source:
         sums = np.array([(pk, *own[:2]) for pk, own in self.sums.items()])
         return day_sums.geometric_mean(sums[:, 2], sums[:, 1])[np.searchsorted(sums[:, 0], instruments)]
 
-    def trading(self, instrument_id: int, **norms: float) -> "StoredTrading":
+    def trading(self, instrument_id: int, **norms: Any) -> "StoredTrading":
         """`norms` are those that the order log adds."""
         return StoredTrading(self, instrument_id, replace(self.usual(instrument_id), **norms))
 
@@ -86,8 +86,12 @@ class Source:
             value = column[place].as_py()
             order[name] = tables.instant(value) if name.endswith("_at") else value
         return Fill(
-            *(tables.instant(fills.time[row]), self.day.firms.get(int(fills.firm[row])), SIDES[fills.side[row]]),
-            *(tables.price(fills.price[row]), int(fills.quantity[row]), int(fills.open_before[row])),
+            at=tables.instant(fills.time[row]),
+            firm=self.day.firms.get(int(fills.firm[row])),
+            side=SIDES[fills.side[row]],
+            price=tables.price(fills.price[row]),
+            quantity=int(fills.quantity[row]),
+            open_before=int(fills.open_before[row]),
             **order,
             is_passive=bool(fills.is_passive[row]),
             row=place,
@@ -134,7 +138,7 @@ class StoredTrading:
         def cite(some: Sequence[Fill], role: str) -> Cited:
             wanted = {number for fill in some for number in numbers[fill]}
             deals = [found[number] for number in sorted(wanted, key=places.__getitem__)]
-            logged = [fill.order_id for fill in some if fill.order_id]
+            logged: list[str | None] = [fill.order_id for fill in some if fill.order_id]
             ids = logged or [deal.party(some[0].side).order_id for deal in deals]
             orders = [OrderRef(some[0].firm or "", order_id, role) for order_id in dict.fromkeys(ids) if order_id]
             return Cited(orders, [deal.ref(role) for deal in deals])

@@ -1,4 +1,4 @@
-"""Candidates for cross trades: the buys at whose instant and price the same trader sold, with young orders."""
+"""Candidates for cross trades: the buys at whose instant the same trader sold, with young orders."""
 
 from collections import defaultdict
 
@@ -55,7 +55,7 @@ def candidates(fills: Fills, limits: Limits) -> Numbers:
     age, reach = fills.time - tables.numbers(fills.log, "placed_at")[fills.row], micros(cross_trade.SAME_EXECUTION)
     is_young = age <= micros(limits.span("close_together") + AT_ONCE) + reach
     rows = np.flatnonzero(is_young & (trader > 0))
-    whose = pa.table({"firm": fills.key[rows] >> 1, "price": fills.price[rows], "trader": trader[rows]})
+    whose = pa.table({"firm": fills.key[rows] >> 1, "trader": trader[rows]})
     keys, time = tables.identities(whose, whose.column_names) << 1 | fills.side[rows], fills.time[rows]
     first, end = Timed(keys, time).spans(keys ^ 1, time - reach, time + reach)
     return rows[(end > first) & (fills.side[rows] == code(Side.BUY))]

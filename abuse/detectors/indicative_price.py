@@ -1,48 +1,51 @@
 """Candidates for moving an indicative price: the large withdrawals at the end of a closing auction's call."""
 
 from collections.abc import Sequence
+from datetime import datetime
+from decimal import Decimal
 from functools import partial
 
-import numpy as np
-
 from abuse.day import Day, Episodes
-from abuse.flow import Flow, pulls_of
+from abuse.flow import Flow, by_instrument, pulls_of
 from abuse.tape import Tape, Trait
 from compliance.day import state_changes
 from compliance.models import PhaseChange
-from market.flow import tables, timed
+from market.flow import tables
 from rulebook.abuse import indicative_price
 from rulebook.abuse.patterns import Limits
 from rulebook.checks.phases import Phases
-from rulebook.checks.records import StateChange
+from rulebook.checks.records import AT_ONCE, StateChange
 from rulebook.periods import END, Period
-from rulebook.terms import Phase
+from rulebook.terms import Phase, Side
 
 
 def run(day: Day, limits: Limits) -> Episodes:
     flow: Flow = day.shared(Flow)
     if not len(flow.withdrawn):
         return
-    time, instruments, firms, sides = (
-        tables.numbers(flow.withdrawn, name) for name in ("time", "instrument_id", "participant_id", "side_code")
-    )
     phases = PhaseChange.objects.filter(product=day.product, time__range=(day.period.starts_at, day.period.ends_at))
     changes = state_changes(phases if "phases" in day.feeds else phases.none())
-    for pk in np.unique(instruments).tolist():
+    for pk, withdrawn in by_instrument(flow.withdrawn):
         tape = day.tape.in_book.of(pk)
         call = _call(day, changes[pk], tape)
-        end = indicative_price.end_of(call, limits)
-        since, until = map(tables.micros, (end.starts_at, end.ends_at))
-        late = np.flatnonzero((instruments == pk) & (time >= since) & (time < until))
-        before = tape.time < since
-        last_at = tape.time[before].max(initial=0)
-        reference = tables.price(tape.price[tape.time == last_at].max()) if before.any() else None
-        whose = timed.key(pk, firms[late], sides[late])
-        for rows in (late[whose == each] for each in np.unique(whose)):
-            book, usual = partial(flow.book_before, pk, int(firms[rows[0]])), flow.trading(pk, flow.source_of(pk)).usual
-            pulls = pulls_of(flow.withdrawn.take(rows), day.firms)
-            if found := indicative_price.episode(pulls, call.ends_at, book, reference, usual, limits):
+        end, time = indicative_price.end_of(call, limits), tables.numbers(withdrawn, "time")
+        if not (is_late := (time >= tables.micros(end.starts_at)) & (time < tables.micros(end.ends_at))).any():
+            continue
+        trading, late = flow.trading(pk, flow.source_of(pk)), withdrawn.filter(is_late)
+        # Nothing trades during a call.
+        if any(trading.volume(side, end.starts_at, end.ends_at - AT_ONCE) for side in Side):
+            continue
+        firms, sides = (tables.numbers(late, name) for name in ("participant_id", "side_code"))
+        for firm, side in sorted({*zip(firms.tolist(), sides.tolist(), strict=True)}):
+            pulls = pulls_of(late.filter((firms == firm) & (sides == side)), day.firms)
+            book, reference = partial(flow.book_before, pk, firm), _last_price(tape, end.starts_at)
+            if found := indicative_price.episode(pulls, call.ends_at, book, reference, trading.usual, limits):
                 yield pk, found
+
+
+def _last_price(tape: Tape, before: datetime) -> Decimal | None:
+    earlier = tape[tape.time < tables.micros(before)]
+    return tables.price(earlier.price[earlier.time == earlier.time[-1]].max()) if len(earlier) else None
 
 
 def _call(day: Day, changes: Sequence[StateChange], tape: Tape) -> Period:

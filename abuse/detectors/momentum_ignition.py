@@ -26,7 +26,7 @@ def candidates(source: Source, wanted: Mask, limits: Limits) -> Numbers:
     rows = fills.by_firm.order[np.bincount(run)[run] >= fewest]
     rows = rows[wanted[rows] & ~fills.is_passive[rows] & (fills.firm[rows] > 0)]
     if not len(rows):
-        return rows
+        return np.zeros(0, np.int64)
     rows = rows[np.lexsort(((fills.sign * fills.price)[rows], fills.time[rows], fills.key[rows]))]
 
     rise = np.diff((fills.sign * fills.price)[rows], prepend=0)

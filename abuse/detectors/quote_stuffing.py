@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from abuse.day import Day, Episodes
-from abuse.flow import Flow
+from abuse.flow import Flow, by_instrument
 from market.flow import conduct, tables
 from market.flow.tables import Table
 from rulebook.abuse import quote_stuffing
@@ -16,9 +16,7 @@ from rulebook.abuse.quote_stuffing import Second
 def run(day: Day, limits: Limits) -> Episodes:
     flow: Flow = day.shared(Flow)
     flow.note_gaps(of_book=False)
-    instruments = tables.numbers(flow.busy_seconds, "instrument_id")
-    for pk in np.unique(instruments).tolist():
-        busy = flow.busy_seconds.filter(instruments == pk)
+    for pk, busy in by_instrument(flow.busy_seconds):
         if firms := candidates(busy, flow.usual_messages(pk), limits):
             seconds, trading = records(busy, day.firms), flow.trading(pk, flow.source_of(pk))
             for firm in firms:
@@ -37,9 +35,12 @@ def candidates(busy: Table, usual: float, limits: Limits) -> list[int]:
 def records(busy: Table, firms: Mapping[int, str]) -> list[Second]:
     seconds = (
         Second(
-            *(tables.instant(row["time"] - row["time"] % conduct.SECOND), firms[row["participant_id"]]),
-            *(tables.instant(row["time"]), tables.instant(row["last_at"]), row["order_id"]),
-            *(row["messages"], row["entries"], row["fleeting"], row["all_messages"]),
+            at=tables.instant(row["time"] - row["time"] % conduct.SECOND),
+            firm=firms[row["participant_id"]],
+            first_at=tables.instant(row["time"]),
+            last_at=tables.instant(row["last_at"]),
+            first_order=row["order_id"],
+            **{name: row[name] for name in ("messages", "entries", "fleeting", "all_messages")},
         )
         for row in busy.to_pylist()
     )

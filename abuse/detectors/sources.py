@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from abuse.day import Day
+from abuse.detectors.parties import note_missing_parties
 from abuse.fills import Fills
 from abuse.flow import Flow, tape_source
 from abuse.trading import Source
@@ -29,5 +30,7 @@ def choose(day: Day, tells: Callable[[Fills], Mask], lacking: str) -> Iterator[t
             yield source, np.isin(fills.instrument, telling)
     if {pk for source in sources for pk in source.sums} - set(covered.tolist()):
         day.lacks(lacking)
-    if "orders" in day.feeds and "trades" not in day.feeds:
+    if "orders" not in day.feeds:
+        note_missing_parties(day)
+    elif "trades" not in day.feeds:
         day.shared(Flow).note_gaps()

@@ -142,14 +142,14 @@ def _scattered(keys: Numbers) -> Numbers:
 
 def _bucket(scattered: Numbers, period: Numbers) -> Numbers:
     """A hash under which one period follows the other. Whatever shares a bucket only adds to its count."""
-    return (scattered + period) & (_BUCKETS - 1)  # type: ignore[no-any-return]
+    return (scattered + period) & (_BUCKETS - 1)
 
 
 def _may_be_busy(of_firm: Numbers, of_instrument: Numbers) -> Mask:
     """All messages of the seconds in which some firm may be busy."""
     is_wanted = np.zeros(_BUCKETS, np.bool_)
     is_wanted[of_instrument[np.bincount(of_firm)[of_firm] >= flow.BUSY_SECOND]] = True
-    return is_wanted[of_instrument]  # type: ignore[no-any-return]
+    return is_wanted[of_instrument]
 
 
 def _may_be_withdrawn(bucket: Numbers, size: Numbers, large: Numbers) -> Mask:
@@ -158,7 +158,7 @@ def _may_be_withdrawn(bucket: Numbers, size: Numbers, large: Numbers) -> Mask:
     may_begin = (size > 0) & (pulled[bucket] + pulled[following] >= large)
     is_wanted = np.zeros(_BUCKETS, np.bool_)
     is_wanted[bucket[may_begin]] = is_wanted[following[may_begin]] = True
-    return is_wanted[bucket] & (size > 0)  # type: ignore[no-any-return]
+    return is_wanted[bucket] & (size > 0)
 
 
 def _withdrawn(recent: Table, since: int, until: int) -> Table:

@@ -81,7 +81,7 @@ class DaySums:
         (instruments, place), totals = self._instruments, self.followed.books.running_total(values)
         starts = np.zeros(len(instruments), np.int64)
         starts[place[self._firsts]] = totals[self._firsts] - values[self._firsts]
-        return totals[rows] - starts[place[rows]]  # type: ignore[no-any-return]
+        return totals[rows] - starts[place[rows]]
 
     def _earlier(self, name: str, otherwise: int) -> Numbers:
         found = np.full(len(self._instruments[0]), otherwise, np.int64)

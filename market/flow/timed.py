@@ -59,7 +59,7 @@ class Timed:
 
     def begins_run(self, pause: int) -> Mask:
         """Along `order`: whether the row is its key's first, or follows a longer pause."""
-        return np.diff(self._places, prepend=-_LATEST) > pause  # type: ignore[no-any-return]
+        return np.diff(self._places, prepend=-_LATEST) > pause
 
     @cached_property
     def _lane_of(self) -> dict[int, int]:

@@ -15,8 +15,8 @@ from rulebook.periods import BEGINNING
 _REACHES = (timedelta(minutes=2), timedelta(minutes=20))
 # Firms react to the same news, so nothing is taken to be closer than this.
 _CLOSEST = timedelta(milliseconds=500)
-# A firm with so many other fills trades a lot.
-_BUSY = 20
+# A few other fills are no habit, however short the records. With many, the firm trades a lot.
+_HABIT, _BUSY = 4, 20
 _NEGLIGIBLE = 1e-6
 
 
@@ -51,11 +51,11 @@ class Activity:
         A firm that trades a lot may well do once what it has not done before, so for such a firm it is never nil.
         """
         at, span = _micros(near), max(within, _CLOSEST) // timedelta.resolution
-        near_by, far = (
-            (max(at - reach, self.first), min(at + reach, self.last))
-            for reach in (each // timedelta.resolution for each in _REACHES)
-        )
+        near_by, far = ((at - reach, at + reach) for reach in (each // timedelta.resolution for each in _REACHES))
         others = sum(map(bool, self.sizes[bisect_left(self.times, far[0]) : bisect_right(self.times, far[1])]))
+        if others < _HABIT:
+            return self._share(size, span, *far)
+        near_by, far = ((max(since, self.first), min(until, self.last)) for since, until in (near_by, far))
         once = min(others / _BUSY, 1) * span / max(far[1] - far[0], span)
         return max(self._share(size, span, *near_by), self._share(size, span, *far), once)
 

@@ -35,7 +35,7 @@ PATTERN = Pattern(
             "close_together", "Close together", Unit.SECONDS, "10", ("0", "3600"),
             "The two orders are entered within this time of each other.",
         ),
-        accident.most_chance("0.5"),
+        accident.most_chance("1"),
     ],
 )  # fmt: skip
 
@@ -78,7 +78,7 @@ def crosses(buys: Iterable[Fill], trading: Trading, limits: Limits) -> Iterator[
     met: set[tuple[str | None, str | None]] = set()
     for buy in buys:
         sells = trading.fills(Side.SELL, buy.at - SAME_EXECUTION, buy.at + SAME_EXECUTION, buy.firm)
-        for sell in (each for each in sells if buy.trader and (each.trader, each.price) == (buy.trader, buy.price)):
+        for sell in (each for each in sells if buy.trader and each.trader == buy.trader and _met(buy, each)):
             cross = Cross(*sorted((buy, sell), key=_placed_at))
             is_close = cross.apart <= limits.span("close_together") and buy.at - cross.entered_at <= AT_ONCE
             if is_close and (buy.order_id, sell.order_id) not in met:
@@ -110,6 +110,11 @@ def episode(buys: Sequence[Fill], requests: Sequence[Request], trading: Trading,
     if chance > limits.share("most_chance"):
         return None
     return _described(firm, found, requests, chance, trading, limits)
+
+
+def _met(buy: Fill, sell: Fill) -> bool:
+    """A fill that states no price has its order's limit."""
+    return buy.price == sell.price or (buy.price > sell.price and buy.quantity == sell.quantity)
 
 
 def _sizes(cross: Cross, trading: Trading) -> set[int]:
@@ -152,8 +157,12 @@ def _described(
     parts = [
         Part("Size crossed", Decimal(size), figure(usual), Unit.CONTRACTS, strength(size / usual, 1, 50)),
         Part(
-            *("Between the two entries", figure(apart), limits["close_together"], Unit.SECONDS),
-            *(strength(apart, allowed, allowed / 50), "the threshold"),
+            "Between the two entries",
+            figure(apart),
+            limits["close_together"],
+            Unit.SECONDS,
+            strength(apart, allowed, allowed / 50),
+            "the threshold",
         ),
         accident.part(chance, limits["most_chance"]),
     ]

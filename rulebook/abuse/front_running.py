@@ -21,7 +21,7 @@ PATTERN = Pattern(
     ["trades with their parties, or an order log with fills, sides and prices", "clients or accounts"],
     [
         threshold(
-            "size_times", "Large client order", Unit.TIMES, "10", ("2", "10000"),
+            "size_times", "Large client order", Unit.TIMES, "15", ("2", "10000"),
             "The client trades so many times the usual trade, or twice it with a quarter of the volume around it.",
         ),
         threshold(
@@ -32,7 +32,7 @@ PATTERN = Pattern(
             "least_own", "Least own size", Unit.PERCENT, "2", ("0", "100"),
             "The own account trades at least this share of what the client does, and no more than all of it.",
         ),
-        accident.most_chance("0.2"),
+        accident.most_chance("1"),
     ],
 )  # fmt: skip
 
@@ -132,8 +132,12 @@ def _described(firm: str, found: Sequence[Lead], chance: float, market: Trading,
             "Client's order", Decimal(size), figure(usual.trade), Unit.CONTRACTS, strength(size / usual.trade, 2, 200)
         ),
         Part(
-            *("Time ahead", figure(ahead), limits["just_before"], Unit.SECONDS),
-            *(strength(ahead, allowed, allowed / 50), "the threshold"),
+            "Time ahead",
+            figure(ahead),
+            limits["just_before"],
+            Unit.SECONDS,
+            strength(ahead, allowed, allowed / 50),
+            "the threshold",
         ),
         Part("Gain", figure(ticks), Decimal(0), Unit.TICKS, strength(float(ticks), 0, 5), "no gain"),
         accident.part(chance, limits["most_chance"]),

@@ -79,13 +79,21 @@ def episode(
     allowed = limits.number("auction_end")
     parts = [
         Part(
-            *("Move of the indicative price", figure(ticks), least, Unit.TICKS),
-            *(strength(float(ticks), float(least), 10 * float(least)), "the threshold"),
+            "Move of the indicative price",
+            figure(ticks),
+            least,
+            Unit.TICKS,
+            strength(float(ticks), float(least), 10 * float(least)),
+            "the threshold",
         ),
         Part("Size pulled", Decimal(size), figure(usual.order), Unit.CONTRACTS, strength(size / usual.order, 2, 100)),
         Part(
-            *("Time left in the call", figure(left.total_seconds()), limits["auction_end"], Unit.SECONDS),
-            *(strength(left.total_seconds(), allowed, allowed / 50), "the threshold"),
+            "Time left in the call",
+            figure(left.total_seconds()),
+            limits["auction_end"],
+            Unit.SECONDS,
+            strength(left.total_seconds(), allowed, allowed / 50),
+            "the threshold",
         ),
     ]
     figures = {"shown": str(size), "indicative": plain(shown_price), "without": plain(fair_price)}

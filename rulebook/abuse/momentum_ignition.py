@@ -36,7 +36,7 @@ PATTERN = Pattern(
             "least_reversed", "Share reversed", Unit.PERCENT, "50", ("1", "100"),
             "It trades at least this share of the sweep back, at better prices than the sweep's average.",
         ),
-        accident.most_chance("0.2"),
+        accident.most_chance("2"),
     ],
 )  # fmt: skip
 
@@ -144,12 +144,20 @@ def _described(firm: str, found: Sequence[Ignition], chance: float, trading: Tra
     parts = [
         Part("Sweep", Decimal(size), figure(usual.trade), Unit.CONTRACTS, strength(size / usual.trade, 2, 100)),
         Part(
-            *("Levels", Decimal(levels), Decimal(fewest), Unit.COUNT),
-            *(strength(levels, fewest, 3 * fewest), "the threshold"),
+            "Levels",
+            Decimal(levels),
+            Decimal(fewest),
+            Unit.COUNT,
+            strength(levels, fewest, 3 * fewest),
+            "the threshold",
         ),
         Part(
-            *("Time to reverse", figure(held), limits["at_once"], Unit.SECONDS),
-            *(strength(held, allowed, allowed / 50), "the threshold"),
+            "Time to reverse",
+            figure(held),
+            limits["at_once"],
+            Unit.SECONDS,
+            strength(held, allowed, allowed / 50),
+            "the threshold",
         ),
         accident.part(chance, limits["most_chance"]),
     ]

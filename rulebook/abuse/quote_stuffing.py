@@ -155,16 +155,27 @@ def _described(firm: str, bursts: Sequence[Burst], trading: Trading, limits: Lim
     above_all, above_own = limits.number("instrument_times"), limits.number("firm_times")
     parts = [
         Part(
-            *("Messages a second, against all firms", peak, figure(usual), Unit.COUNT),
+            "Messages a second, against all firms",
+            peak,
+            figure(usual),
+            Unit.COUNT,
             strength(top.peak, above_all * usual, 20 * above_all * usual),
         ),
         Part(
-            *("Messages a second, against the firm", peak, figure(top.habit), Unit.COUNT),
-            *(strength(top.peak, above_own * top.habit, 20 * above_own * top.habit), "its habit, at most"),
+            "Messages a second, against the firm",
+            peak,
+            figure(top.habit),
+            Unit.COUNT,
+            strength(top.peak, above_own * top.habit, 20 * above_own * top.habit),
+            "its habit, at most",
         ),
         Part(
-            *("Share of all messages", figure(100 * top.share), limits["least_share"], Unit.PERCENT),
-            *(strength(top.share, least_share, 1), "the threshold"),
+            "Share of all messages",
+            figure(100 * top.share),
+            limits["least_share"],
+            Unit.PERCENT,
+            strength(top.share, least_share, 1),
+            "the threshold",
         ),
     ]
     summary = f"{firm} flooded the book with orders that it deleted at once"

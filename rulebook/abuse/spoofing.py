@@ -1,9 +1,8 @@
 """Spoofing and layering: size is shown to move the market, and is never meant to trade."""
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
 from itertools import pairwise
 from operator import attrgetter
@@ -13,6 +12,7 @@ from rulebook.abuse.episodes import Episode, Instance, OrderRef, Part, figure, s
 from rulebook.abuse.flow import Fill, Pull, Trading, Usual
 from rulebook.abuse.patterns import Code, Limits, Pattern, Unit, threshold
 from rulebook.abuse.phrases import at_prices, how_often, lasting, traded
+from rulebook.abuse.spoof import Spoof, around, is_even, joined, large, soon
 from rulebook.abuse.wording import counted, roughly
 from rulebook.book import Order
 from rulebook.figures import plain
@@ -53,107 +53,29 @@ PATTERN = Pattern(
             "longest_rest", "Longest rest", Unit.SECONDS, "300", ("1", "86400"),
             "An order that has kept its price for longer is not counted.",
         ),
-        accident.most_chance("0.2"),
+        accident.most_chance("0.5"),
         threshold(
-            "most_chance_if_huge", "Chance of an accident, for huge size", Unit.PERCENT, "2", ("0", "100"),
-            "This applies instead to size that is three times what is large, since few firms ever show it.",
+            "most_chance_if_huge", "Chance of an accident, for huge size", Unit.PERCENT, "1.5", ("0", "100"),
+            "This applies instead to size that is four times what is large, since few firms ever show it.",
         ),
     ],
 )  # fmt: skip
 
-LEAST_TIMES = 1.5
-_NEAR_SHARE = Decimal("0.0006")
-# Soon is the time of so many trades, within its bounds.
-_SOON_TRADES, _SLOWEST = 60, 4
 # What happens only once must be so many usual orders, or so many layers.
 _ONCE_TIMES, _ONCE_LAYERS = 3, 4
 # Reading a book is dear, so only the largest instances are held against it.
 _BOOKS_READ = 3
-_HUGE = 3
-_TOGETHER = timedelta(seconds=1)
-_TIME = attrgetter("at")
+# So many times what is large.
+_HUGE = 4
 
 
 @dataclass(frozen=True)
-class Spoof:
-    """`genuine` is what the firm had on the side of the fills, and `touched` what traded of the shown size."""
+class Verdict:
+    """The instances that count, the chance that they are an accident, and the percentage that it had to stay within."""
 
-    fills: Sequence[Fill]
-    shown: Sequence[Pull]
-    genuine: int
-    touched: int
-
-    @property
-    def side(self) -> Side:
-        return self.fills[0].side
-
-    @property
-    def size(self) -> int:
-        return _size(self.shown)
-
-    @property
-    def filled(self) -> int:
-        return flow.volume(self.fills)
-
-    @property
-    def side_share(self) -> float:
-        return min(self.size / max(1, *(pull.depth for pull in self.shown)), 1)
-
-    @property
-    def shown_at(self) -> datetime:
-        return min(pull.first_at for pull in self.shown)
-
-    @property
-    def pulled_at(self) -> datetime:
-        """When half of the size had gone."""
-        left = self.size / 2
-        return next(pull.at for pull in self.shown if (left := left - pull.size) <= 0)
-
-    @property
-    def delay(self) -> timedelta:
-        pulled_at = self.pulled_at
-        return min(abs(pulled_at - fill.at) for fill in self.fills)
-
-
-def large(usual: Usual, limits: Limits) -> float:
-    """In contracts: three spreads above the usual order, within the threshold and a quarter of it."""
-    most = limits.number("size_times")
-    return usual.order * min(max(usual.spread**3, most / 4), most)
-
-
-def soon(usual: Usual, limits: Limits) -> timedelta:
-    least = limits.span("soon")
-    if usual.pause is None:
-        return _SLOWEST * least
-    return min(max(timedelta(seconds=_SOON_TRADES * usual.pause), least), _SLOWEST * least)
-
-
-def near(price: Decimal, usual: Usual, limits: Limits) -> Decimal:
-    return max(limits["near_ticks"] * max(usual.tick, Decimal(usual.step or 0)), abs(price) * _NEAR_SHARE)
-
-
-def around(fill: Fill, pulls: Sequence[Pull], trading: Trading, limits: Limits) -> Spoof | None:
-    """The firm shows large size on the other side, near the fill, and soon pulls it nearly untouched."""
-    usual = trading.usual
-    reach, until = near(fill.price, usual, limits), fill.at + soon(usual, limits)
-    gone = [
-        pull
-        for pull in pulls[bisect_left(pulls, fill.at, key=_TIME) : bisect_right(pulls, until, key=_TIME)]
-        if pull.first_at <= fill.at and pull.price is not None and abs(pull.price - fill.price) <= reach
-    ]
-    shown = [pull for pull in gone if pull.side is not fill.side]
-    spoof = Spoof([fill], shown, 0, 0)
-    has_share = spoof.size >= LEAST_TIMES * usual.order and spoof.side_share >= limits.share("side_share")
-    if spoof.size < large(usual, limits) and not has_share:
-        return None
-    beside = [pull for pull in gone if pull.side is fill.side and pull.order_id != fill.order_id]
-    genuine = flow.order_size(fill, trading) + _size(pull for pull in beside if pull.first_at < fill.at)
-    if spoof.size < limits.number("imbalance") * genuine:
-        return None
-    touched = _touched(shown, trading)
-    if touched > limits.share("most_traded") * (spoof.size + touched):
-        return None
-    return replace(spoof, genuine=genuine, touched=touched)
+    spoofs: Sequence[Spoof]
+    chance: float
+    most_chance: Decimal
 
 
 def episode(
@@ -165,60 +87,24 @@ def episode(
 ) -> Episode | None:
     """Of one firm, from its fills and withdrawals in order of time. `orders_at` gives its orders before an instant."""
     pulls = [pull for pull in withdrawn if pull.at - pull.placed_at <= limits.span("longest_rest")]
-    spoofs = _joined(spoof for fill in fills if (spoof := around(fill, pulls, trading, limits)))
-    if not spoofs or (len(spoofs) == 1 and _is_slight(spoofs[0], trading.usual)):
+    spoofs = joined(spoof for fill in fills if (spoof := around(fill, pulls, trading, limits)))
+    if not (verdict := _weighed(spoofs, pulls, trading, limits)):
         return None
-    chance, most, spoofs = _least_likely(spoofs, pulls, trading, limits)
-    if 100 * chance > most:
-        return None
-    largest = sorted(spoofs, key=lambda spoof: -spoof.size)[:_BOOKS_READ]
-    even = [spoof for spoof in largest if _is_even(spoof, orders_at(spoof.fills[0].at), trading.usual, limits)]
+    largest = sorted(verdict.spoofs, key=lambda spoof: -spoof.size)[:_BOOKS_READ]
+    even = [spoof for spoof in largest if is_even(spoof, orders_at(spoof.fills[0].at), trading.usual, limits)]
     if 2 * len(even) > len(largest):
         return None
-    return _described(spoofs, largest[0], accident.part(chance, most), trading, limits)
+    verdict = _weighed([spoof for spoof in spoofs if spoof not in even], pulls, trading, limits) if even else verdict
+    return _described(verdict, trading, limits) if verdict else None
 
 
-def _size(pulls: Iterable[Pull]) -> int:
-    return sum(pull.size for pull in pulls)
+def _weighed(spoofs: Sequence[Spoof], pulls: Sequence[Pull], trading: Trading, limits: Limits) -> Verdict | None:
+    """A firm that often pulls size will sometimes have been filled just before. None if that may be all.
 
-
-def _touched(shown: Sequence[Pull], trading: Trading) -> int:
-    """The fills of the pulled orders, and of layers that were entered with them and traded in full."""
-    entered, ids = sorted(pull.first_at for pull in shown), {pull.order_id for pull in shown}
-    return flow.volume(
-        fill
-        for fill in trading.fills(shown[0].side, entered[0], shown[-1].at, shown[0].firm)
-        if fill.order_id in ids or not fill.first_at or entered[0] - _TOGETHER <= fill.first_at <= entered[-1]
-    )
-
-
-def _joined(spoofs: Iterable[Spoof]) -> list[Spoof]:
-    """Fills against the same shown orders are one instance."""
-    found: list[Spoof] = []
-    place_of: dict[Pull, int] = {}
-    for spoof in spoofs:
-        place = next((place_of[pull] for pull in spoof.shown if pull in place_of), len(found))
-        if place == len(found):
-            found.append(spoof)
-        else:
-            larger = max(found[place], spoof, key=attrgetter("size"))
-            found[place] = replace(larger, fills=[*found[place].fills, *spoof.fills])
-        place_of |= dict.fromkeys(spoof.shown, place)
-    return found
-
-
-def _is_slight(spoof: Spoof, usual: Usual) -> bool:
-    return spoof.size < _ONCE_TIMES * usual.order and len(spoof.shown) < _ONCE_LAYERS
-
-
-def _least_likely(
-    spoofs: Sequence[Spoof], pulls: Sequence[Pull], trading: Trading, limits: Limits
-) -> tuple[float, Decimal, list[Spoof]]:
-    """A firm that often pulls size will sometimes have been filled just before.
-
-    Returns the chance that this is all, the percentage up to which that is an alert, and the instances that count.
     Large instances are also weighed on their own, so that they cannot hide among the firm's lesser withdrawals.
     """
+    if len(spoofs) < 2 and all(_is_slight(spoof, trading.usual) for spoof in spoofs):
+        return None
     habits = {
         side: trading.activity(pulls[0].firm, side).without(
             (max(spoof.shown_at, spoof.fills[0].at - 5 * flow.AROUND), spoof.fills[-1].at)
@@ -227,17 +113,21 @@ def _least_likely(
         )
         for side in Side
     }
-    odds = [(each.size, habits[each.side].odds(each.filled / 2, each.delay, each.pulled_at)) for each in spoofs]
+    odds = [(each.size, habits[each.side].odds(each.last_filled / 2, each.delay, each.pulled_at)) for each in spoofs]
     occasions = [size for side in Side for size in _withdrawals([pull for pull in pulls if pull.side is side])]
-    weighed = []
+    verdicts = []
     for least in sorted({1 << (size.bit_length() - 1) for size, _ in odds}):
         larger = [(size, each) for size, each in odds if size >= least]
         chance = accident.chance_of((each for _, each in larger), sum(size >= least for size in occasions))
         is_huge = min(larger)[0] >= _HUGE * large(trading.usual, limits)
         most = limits["most_chance_if_huge" if is_huge else "most_chance"]
-        weighed.append((100 * chance > most, chance, least, most))
-    _, chance, least, most = min(weighed)
-    return chance, most, [spoof for spoof in spoofs if 2 * spoof.size >= least]
+        if 100 * chance <= most:
+            verdicts.append(Verdict([spoof for spoof in spoofs if 2 * spoof.size >= least], chance, most))
+    return min(verdicts, key=attrgetter("chance"), default=None)
+
+
+def _is_slight(spoof: Spoof, usual: Usual) -> bool:
+    return spoof.size < _ONCE_TIMES * usual.order and len(spoof.shown) < _ONCE_LAYERS
 
 
 def _withdrawals(pulls: Sequence[Pull]) -> list[int]:
@@ -251,19 +141,8 @@ def _withdrawals(pulls: Sequence[Pull]) -> list[int]:
     return sizes
 
 
-def _is_even(spoof: Spoof, orders: Sequence[Order], usual: Usual, limits: Limits) -> bool:
-    """Whether the firm quoted the other side about as much and as near, and merely left those orders standing."""
-    price = spoof.fills[0].price
-    farthest = max(abs(pull.price - price) for pull in spoof.shown if pull.price is not None)
-    reach = farthest + near(price, usual, limits) / 2
-    sizes = dict.fromkeys(Side, 0)
-    for order in orders:
-        if order.limit is not None and abs(order.limit - price) <= reach:
-            sizes[order.side] += order.open
-    return max(spoof.size, sizes[spoof.side.opposite]) < limits.number("imbalance") * sizes[spoof.side]
-
-
-def _described(spoofs: Sequence[Spoof], largest: Spoof, chance: Part, trading: Trading, limits: Limits) -> Episode:
+def _described(verdict: Verdict, trading: Trading, limits: Limits) -> Episode:
+    spoofs, largest = verdict.spoofs, max(verdict.spoofs, key=attrgetter("size"))
     firm, usual = largest.shown[0].firm, trading.usual
     times, imbalance = largest.size / usual.order, largest.size / max(largest.genuine, 1)
     quickest, allowed = min(spoof.delay for spoof in spoofs).total_seconds(), soon(usual, limits).total_seconds()
@@ -284,14 +163,22 @@ def _described(spoofs: Sequence[Spoof], largest: Spoof, chance: Part, trading: T
     parts = [
         Part("Size shown", Decimal(largest.size), figure(usual.order), Unit.CONTRACTS, strength(times, 2, 100)),
         Part(
-            *("Against its filled side", figure(imbalance), limits["imbalance"], Unit.TIMES),
-            *(strength(imbalance, limits.number("imbalance"), 20 * limits.number("imbalance")), "the threshold"),
+            "Against its filled side",
+            figure(imbalance),
+            limits["imbalance"],
+            Unit.TIMES,
+            strength(imbalance, limits.number("imbalance"), 20 * limits.number("imbalance")),
+            "the threshold",
         ),
         Part(
-            *("From fill to pull", figure(quickest), figure(allowed), Unit.SECONDS),
-            *(strength(quickest, allowed, allowed / 100), "soon, for this instrument"),
+            "From fill to pull",
+            figure(quickest),
+            figure(allowed),
+            Unit.SECONDS,
+            strength(quickest, allowed, allowed / 100),
+            "soon, for this instrument",
         ),
-        chance,
+        accident.part(verdict.chance, verdict.most_chance),
     ]
     summary = f"{firm} showed size, was filled on the other side, and pulled it"
     cite = trading.citing([fill for spoof in spoofs for fill in spoof.fills])

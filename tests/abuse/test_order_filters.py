@@ -157,7 +157,7 @@ def test_no_fill_with_a_spoof_around_it_is_filtered_out(days):
         spoofed = {
             row
             for row, fill in enumerate(source.records(every(source)))
-            if abuse.spoofing.around(fill, [pull for pull in pulls if pull.firm == fill.firm], trading, values)
+            if abuse.spoof.around(fill, [pull for pull in pulls if pull.firm == fill.firm], trading, values)
         }
         candidates = set(spoofing.candidates(source.fills, table, trading.usual, values).tolist())
         assert spoofed <= candidates

@@ -1,11 +1,16 @@
 """Each scenario has an instrument of its own. All are loaded as files, and read from `export alerts`."""
 
+from datetime import date
 from decimal import Decimal as D
 from functools import partial
 
 import pytest
 
+from abuse import services
 from compliance.models import CheckRun
+from intake import pipeline
+from market.flow import following
+from market.models import Product
 from surveillance.models import Alert
 from tests import helpers
 from tests.abuse import flows, real_cases
@@ -78,6 +83,21 @@ def one_request_for_two(stage):
     cross(stage, start=10)
 
 
+def cross_with_unpriced_fills(stage):
+    for side, price, start in ((BUY, "100.01", -1), (SELL, "99.99", 0)):
+        stage.event(at(0), stage.add(at(start), FIRM, side, D(price), 50), "fill", 50, price="")
+
+
+def after_another_buy(stage):
+    take(stage, at(-3), BUY, "100.01", 5)
+    shown(stage)
+
+
+def like_an_auction_that_trades(stage):
+    auction(stage)
+    stage.trade(at(-20, CLOSES), *OTHERS[:2], D(100), 1)
+
+
 def auction(stage, *, pulled_before=3, limit="100.10", replaced=False):
     for side, prices in ((BUY, ("100.01", "100.00")), (SELL, ("100.00", "100.04", "100.08"))):
         for price in prices:
@@ -94,6 +114,7 @@ SCENARIOS = {
     "MANY_SMALL": (partial(shown, sizes=[5] * 30), SPOOFING),
     "TWO_TRADERS": (partial(shown, trader="T2"), SPOOFING),
     "BARELY_TOUCHED": (partial(shown, traded=10), SPOOFING),
+    "AFTER_ANOTHER_BUY": (after_another_buy, SPOOFING),
     "EVEN": (often(shown, opposite=[300]), None),
     "EVEN_AND_LEFT": (often(shown, opposite=[100] * 3, leaves_buys=True), None),
     "NO_FILL": (often(shown, filled=0), None),
@@ -119,6 +140,7 @@ SCENARIOS = {
     "ANOTHER_CLIENT": (often(ahead, client="BANK"), None),
     "NO_MOVE": (often(ahead, levels=1), None),
     "CROSS": (cross, CROSS),
+    "UNPRICED_FILLS": (cross_with_unpriced_fills, CROSS),
     "REQUEST_AT_1": (partial(cross, request=1), None),
     "REQUEST_AT_31": (partial(cross, request=31), None),
     "PART_TAKEN": (partial(cross, request=5, taken=20), None),
@@ -140,6 +162,7 @@ AUCTIONS = {
     "INDICATIVE": (auction, CLOSE),
     "PULLED_EARLY": (partial(auction, pulled_before=120), None),
     "MOVES_NOTHING": (partial(auction, limit="99.90"), None),
+    "NO_CALL": (like_an_auction_that_trades, None),
     "REPLACED": (partial(auction, replaced=True), None),
 }
 
@@ -183,18 +206,17 @@ def test_schemes_are_found_and_their_look_alikes_raise_nothing(db, tmp_path):
     assert "from 100.01 to 100.1." in evidence["INDICATIVE_ALONE"]["sentences"][0]
 
 
-@pytest.mark.parametrize("kinds", [["orders"], ["trades", "orders"]])
-def test_the_real_cases_are_found_alone_and_in_a_market(db, tmp_path, kinds):
+def test_the_real_cases_are_found_alone_and_in_a_market(db, tmp_path):
     stages = [
         played(f"{case.__name__}{suffix}".upper(), case, quote=quote, **market)
         for case, quote in real_cases.CASES.items()
         for suffix, market in (("", {}), ("_in_a_market", {"count": 60}))
     ]
-    # Sarao's layers are a point apart: 100 of these ticks, and four of the real ones.
+    # The E-mini has a tick of its own.
     saraos = stages[-2:]
     helpers.future("ES", instruments=[each.instrument for each in saraos], tick="0.25", percent=50)
     flows.market(*(stage.instrument for stage in stages[:-2]))
-    flows.load(stages, tmp_path, kinds)
+    flows.load(stages, tmp_path, ["orders"])
 
     assert flows.exported() == expected({stage.instrument: SPOOFING for stage in stages})
     found = {alert.instrument.code: alert for alert in Alert.objects.filter(code=SPOOFING)}
@@ -202,6 +224,10 @@ def test_the_real_cases_are_found_alone_and_in_a_market(db, tmp_path, kinds):
     assert len(found["ITALIAN_BONDS"].evidence["instances"]) == 233
     assert found["ITALIAN_BONDS"].score > found["NOVA_SCOTIA"].score
     assert "24% of that side" in found["SARAO"].evidence["sentences"][1]
+
+    flows.load(stages[:2], tmp_path, ["trades"])
+    found["COSCIA"].refresh_from_db()
+    assert [each["trades"][0]["price"] for each in found["COSCIA"].evidence["instances"]] == ["115.86", "115.88"]
 
 
 @pytest.mark.parametrize("kind", ["orders", "trades"])
@@ -249,3 +275,54 @@ def test_large_is_what_earlier_days_make_it(db, tmp_path):
         row["time"] = at(-24 * 3600, row["time"])
     flows.load(yesterday, tmp_path, ["orders"])
     assert {alert.instrument.code for alert in Alert.objects.filter(code=SPOOFING, supported=True)} == {"SMALL"}
+
+
+def test_a_product_may_allow_61_seconds_from_a_date(db, tmp_path):
+    assert loaded([played("F1", partial(cross, request=61))], tmp_path) == expected({"F1": CROSS})
+    change = {"pattern": CROSS, "values": {"latest": D(61)}, "reason": "No. 2.6", "product": Product.objects.get()}
+    admin = helpers.person("admin", "admin")
+    for day, stands in ((11, True), (10, False)):
+        services.set_thresholds(admin, helpers.NOW, valid_from=date(2019, 4, day), **change)
+        pipeline.catch_up(helpers.NOW)
+        assert Alert.objects.filter(code=CROSS, supported=True).exists() is stands
+
+
+def test_the_phases_show_when_a_closing_call_ends(db, tmp_path):
+    stage = played("F1", partial(auction, pulled_before=100))
+    assert loaded([stage], tmp_path) == {}
+    phases = "2019-04-10T17:25:00,F1,closing_auction\n2019-04-10T17:28:30,F1,closed"
+    helpers.load("phases", f"time,instrument,phase\n{phases}")
+    assert flows.exported() == expected({"F1": CLOSE})
+
+
+def test_any_order_and_batching_gives_the_same_alerts(db, tmp_path, monkeypatch):
+    stage = played("F1", often(shown), count=30)
+    for scheme, start in ((flicker, 100), (sweep, 200), (ahead, 400), (ahead, 500), (cross, -500)):
+        scheme(stage, start=start)
+    stage.request(at(0), FIRM, 1)
+    flows.market("F1")
+
+    def alerts():
+        return sorted(Alert.objects.filter(supported=True).exclude(score=None).values_list("code", "score", "evidence"))
+
+    with helpers.rolled_back():
+        flows.load([stage], tmp_path)
+        whole = alerts()
+    assert [code for code, *_ in whole] == [CROSS, FRONT, IGNITION, STUFFING, SPOOFING]
+
+    monkeypatch.setattr(following, "LONGEST", 60)
+    flows.load([stage], tmp_path, ["cross-requests", "trades"])
+    # Between a fill and its pull, and within a second of the burst.
+    orders, cuts = stage.rows["orders"], [0, at(-269.5), at(100.4), at(1000)]
+    for number in (2, 0, 1):
+        stage.rows["orders"] = [row for row in orders if cuts[number] <= row["time"] < cuts[number + 1]]
+        flows.load([stage], tmp_path, ["orders"])
+    assert alerts() == whole
+
+
+def test_a_public_feed_under_one_name_is_not_checked(db):
+    flows.market("F1")
+    path = helpers.real_file("databento-eurex-fceu-mbo.ndjson.gz")
+    helpers.load("orders", path, constants={"product": "FUT", "participant": FIRM})
+    assert flows.exported() == {}
+    assert CheckRun.objects.get(code=STUFFING).missing == "the firms behind the orders"
