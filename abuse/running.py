@@ -23,6 +23,8 @@ from surveillance.models import Alert
 # The kinds whose rows the detectors read, and those that change how any day is read.
 RECORD_KINDS = ("trades", "orders", "cross-requests", "phases")
 TERM_KINDS = ("products", "instruments")
+# A live batch is shorter than this, and is spared the search for further days.
+_WITHIN_ITS_DAYS = timedelta(minutes=1)
 # Detectors judge whole days, which a live feed makes longer and longer. So a worker rests between their turns.
 # After a quiet spell it may use the share of SAVED_TIME at once. Time is the clock's: much of it is PostgreSQL's.
 SHARE_OF_TIME, SAVED_TIME, LONGEST_REST = 0.05, timedelta(minutes=2), timedelta(minutes=5)
@@ -31,14 +33,22 @@ _PAID_UNTIL = "abuse.paid_until"
 
 def mark_arrival(kind: str, feed_days: Collection[tuple[int, date]], products: Mapping[int, Period]) -> None:
     """For a load or its withdrawal, with the days in which it had rows and the periods that it touched."""
+    if kind not in (*RECORD_KINDS, *TERM_KINDS):
+        return
+    days = set(feed_days)
+    # A load can change a day to which it adds no row, as when a drop copy brings a trade's other side.
+    with_rows = {pk for pk, _ in days}
+    further = {
+        pk: period
+        for pk, period in products.items()
+        if pk not in with_rows or period.ends_at - period.starts_at > _WITHIN_ITS_DAYS
+    }
+    days |= {(day.product_id, day.trading_date) for day in FeedDay.objects.within(further)}
     if kind == "cross-requests":
         # The feed is the exchange's: one product's request shows that the others had none.
-        ordered = FeedDay.objects.filter(kind="orders", trading_date__in={day for _, day in feed_days})
-        JOB.mark([*feed_days, *ordered.values_list("product", "trading_date")])
-    elif kind in RECORD_KINDS:
-        JOB.mark(feed_days)
-    elif kind in TERM_KINDS:
-        JOB.mark((day.product_id, day.trading_date) for day in FeedDay.objects.within(products))
+        ordered = FeedDay.objects.filter(kind="orders", trading_date__in={day for _, day in days})
+        days |= set(ordered.values_list("product", "trading_date"))
+    JOB.mark(days)
 
 
 def _begin_round(marks: Marks, now: datetime) -> Callable[[int], None]:

@@ -39,7 +39,8 @@ PATTERN = Pattern(
         threshold(
             "move_times", "Move", Unit.TIMES, "2", ("0", "100"),
             "The price moves its way by at least so many times the usual move in that time. Where that usually has "
-            "under 20 trades, it takes 1.75 times as much with a large volume, and 4 times as much without.",
+            "under 20 trades and the firm's volume is under three times a large one, it takes 1.75 times as much "
+            "with a large volume, and 4 times as much without.",
         ),
         threshold("move_ticks", "Least move", Unit.TICKS, "2", ("1", "100000"), "And by at least so many ticks."),
         threshold(
@@ -55,7 +56,8 @@ _MINUTE = timedelta(minutes=1)
 # Prices jump and trades come in bunches. So norms are scaled down from a minute no further than to this time,
 # or to that which so many trades usually take.
 _SHORTEST_NORM, _FEWEST_TRADES = timedelta(seconds=15), 10
-# Among fewer trades than these any order dominates, so the move must be some times clearer.
+# Among fewer trades than these any order dominates, so the move must be clearer, unless the volume is huge.
+_HUGE_TIMES = 3
 _CROWD, _TIMES_IF_LARGE, _TIMES_IF_SMALL = 20, Decimal("1.75"), Decimal(4)
 # Where the price has never moved, every move is unusual. A small volume must then come in so many trades.
 _FEWEST_WITH_NO_NORM = 3
@@ -123,10 +125,13 @@ def _stands_out(push: _Push, tick: Decimal, limits: Limits) -> bool:
     least_size = usual.volume * min(_FEWEST_TRADES / usual.trades, 1)
     if push.move < max(least_move, least_ticks) or push.net < least_size:
         return False
-    is_large = push.net >= limits.number("size_times") * least_size > 0
+    large = limits.number("size_times") * least_size
+    is_large = push.net >= large > 0
     if not usual.move:
         return is_large or len(push.own) >= _FEWEST_WITH_NO_NORM
-    return usual.trades >= _CROWD or push.move >= least_move * (_TIMES_IF_LARGE if is_large else _TIMES_IF_SMALL)
+    if usual.trades >= _CROWD or push.net >= _HUGE_TIMES * large:
+        return True
+    return push.move >= least_move * (_TIMES_IF_LARGE if is_large else _TIMES_IF_SMALL)
 
 
 def _pushes(

@@ -1,7 +1,6 @@
 """Pump and dump: out of quiet, a rush of trades drives the price steeply up. The time of day plays no part."""
 
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -11,6 +10,7 @@ from itertools import accumulate, pairwise
 from math import log, prod
 from statistics import median
 
+from rulebook.abuse.early_buyers import early_buyers
 from rulebook.abuse.episodes import Episode, Instance, Part, figure, strength
 from rulebook.abuse.patterns import Code, Limits, Pattern, Unit, threshold
 from rulebook.abuse.trades import Deal
@@ -66,7 +66,6 @@ _FEWEST_FOR_A_NORM, _ENOUGH_FOR_A_NORM = 3, 60 * MINUTE
 _ALONE_TIMES = 5
 # A norm from a day or two is often too low.
 _UNSURE_TIMES = 5
-_MOST_NAMED = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -218,7 +217,7 @@ def episode(burst: Burst, deals: Sequence[Deal], limits: Limits) -> Episode:
     rising = [deal for deal in deals if burst.starts_at <= deal.at <= burst.peak_at]
     peak = max(deal.price for deal in rising)
     before = peak / Decimal(1 + burst.rise)
-    early = _early_buyers(burst, deals, before + (peak - before) / 3)
+    early = early_buyers(deals, burst.starts_at, before + (peak - before) / 3)
     rush, suddenness, steepness, travel = burst.ratios
     took = duration(timedelta(seconds=max(round((burst.peak_at - burst.starts_at).total_seconds()), 1)))
     text = f"The price rose {roughly(100 * burst.rise)}% to {plain(peak)} within {took}"
@@ -255,37 +254,3 @@ def episode(burst: Burst, deals: Sequence[Deal], limits: Limits) -> Episode:
                  strength(travel, 2, 100), "a usual day's most in a minute"),
         ],
     )  # fmt: skip
-
-
-def _early_buyers(burst: Burst, deals: Sequence[Deal], early_price: Decimal) -> dict[str, tuple[int, int]]:
-    """What each bought net until the price passed `early_price`, and what it sold net after that.
-
-    A firm that hardly sold meanwhile stands out by a great share of all early buying, or by two of these: a leading
-    share, far more than the usual buyer's, and selling it again. Where none does, the largest buyer is named.
-    """
-    turn = next(n for n, deal in enumerate(deals) if deal.at >= burst.starts_at and deal.price >= early_price)
-    turn = max(turn, 1 + next(n for n, deal in enumerate(deals) if deal.at >= burst.starts_at))
-    early, late = _net(deals[:turn]), _net(deals[turn:])
-    buyers = sorted((firm for firm in early if early[firm] > 0), key=lambda firm: (-early[firm], firm))
-    if not buyers:
-        return {}
-    total, usual = sum(early[firm] for firm in buyers), median(early[firm] for firm in buyers)
-
-    def stands_out(firm: str) -> bool:
-        has_dumped = -2 * late[firm] >= early[firm]
-        is_large, share = early[firm] >= 3 * usual, early[firm] / total
-        is_leading = share >= 0.18 and 2 * early[firm] >= early[buyers[0]]
-        is_one_sided = 4 * sum(deal.quantity for deal in deals[:turn] if deal.seller.firm == firm) <= early[firm]
-        return is_one_sided and (share >= 0.3 or is_large + has_dumped + is_leading >= 2)
-
-    named = [firm for firm in buyers if stands_out(firm)][:_MOST_NAMED] or buyers[:1]
-    return {firm: (early[firm], -late[firm]) for firm in named}
-
-
-def _net(deals: Sequence[Deal]) -> Counter[str]:
-    net: Counter[str] = Counter()
-    for deal in deals:
-        for side in Side:
-            if firm := deal.party(side).firm:
-                net[firm] += side.sign * deal.quantity
-    return net

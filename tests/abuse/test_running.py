@@ -8,15 +8,17 @@ from types import SimpleNamespace
 import pytest
 from django.db import DatabaseError, transaction
 
-from abuse import running, services, tape, thresholds
+from abuse import running, services, tape, tasks, thresholds
 from abuse.detecting import detect
 from abuse.models import CrossRequest, DaySummary, ThresholdChange
 from accounts.models import AuditEntry
 from common.errors import Conflict, Refusal
 from compliance import selectors
+from intake.services import post_batch
 from intake.storing.withdrawal import withdraw
 from market.models import Product
 from rulebook.abuse.catalogue import PATTERNS
+from rulebook.periods import Period
 from surveillance.models import Alert
 from tests import helpers
 from tests.abuse import tapes
@@ -33,7 +35,7 @@ MARKING = [trade(after(-30 + number, CLOSES), 100 + number / 10, 50, "F10", "F01
 def _market(module_db):
     tapes.market("A", "B")
     tapes.market("C", code="OTHER")
-    return SimpleNamespace(**{role: helpers.person(role, role) for role in ("admin", "supervisor")})
+    return SimpleNamespace(**{role: helpers.person(role, role) for role in ("admin", "supervisor", "feed")})
 
 
 @pytest.fixture
@@ -132,6 +134,26 @@ def test_the_close_is_judged_once_it_has_passed_though_no_more_data_comes(staff)
 
     assert (codes(), lacking()["marking_the_close"]) == (["marking_the_close"], "")
     assert not running.JOB.due.exists()
+
+
+def test_a_live_batch_leaves_detection_to_the_sweep(staff):
+    fields = ("trade_id", "instrument", "price", "quantity", "buyer", "seller")
+    rows = [{"time": row["time"].isoformat(), **{name: row[name] for name in fields}} for row in RING]
+    post_batch(staff.feed, "trades", rows, NOW)
+    assert codes() == []
+
+    tasks.detect_due()
+
+    assert codes() == ["circular_trading"] * 2
+
+
+@pytest.mark.parametrize(("kind", "days"), [("trades", [DAY]), ("products", [DAY]), ("quotes", [])])
+def test_a_day_that_changes_with_no_new_row_becomes_due(staff, kind, days):
+    tapes.load([*days_earlier(RING), *RING])
+
+    running.mark_arrival(kind, [], {Product.objects.get(code="FUT").pk: Period.through(after(1), after(1))})
+
+    assert list(running.JOB.due.values_list("trading_date", flat=True)) == days
 
 
 def test_a_worker_rests_once_its_turns_have_used_their_share_of_the_time(staff, monkeypatch):
