@@ -158,11 +158,14 @@ class Tapes:
 
 
 def _unpacked(parts: list[tuple[int, bytes]]) -> Tape:
-    rows = np.frombuffer(b"".join(packed for _, packed in parts), _ROW)
-    sizes = [len(packed) // _ROW.itemsize for _, packed in parts]
-    instrument = np.repeat(np.array([pk for pk, _ in parts], np.int64), sizes)
+    own_rows = [_in_time_order(np.frombuffer(packed, _ROW)) for _, packed in parts]
+    rows = np.frombuffer(b"".join(own.tobytes() for own in own_rows), _ROW)
+    instrument = np.repeat(np.array([pk for pk, _ in parts], np.int64), [len(own) for own in own_rows])
     columns = {name: rows[name].astype(np.int64) for name in _COLUMNS}
     columns["time"] += _POSTGRES_EPOCH
-    tape = Tape(instrument, **columns)
-    is_in_order = np.all((np.diff(tape.time) >= 0) | (np.diff(instrument) > 0))
-    return tape if is_in_order else tape[np.lexsort((tape.time, instrument))]
+    return Tape(instrument, **columns)
+
+
+def _in_time_order(rows: Numbers) -> Numbers:
+    # They come in a few rising runs, which a stable sort only has to merge.
+    return rows.take(np.argsort(rows["time"].astype(np.int64), kind="stable"))
