@@ -48,7 +48,7 @@ def _per(amount: float, whole: float) -> float | None:
     return amount / whole if whole else None
 
 
-_ORDERS, _TRADES = "orders of this firm", "trades that name this firm"
+_ORDERS, _TRADES = "its orders", "its trades"
 MEASURES = (
     Measure(
         *("orders", "Orders entered", Unit.COUNT, "New orders and quotes.", _ORDERS),
@@ -86,7 +86,7 @@ MEASURES = (
     ),
     Measure(
         *("aggressive", "Aggressive volume", Unit.PERCENT, "Where its order took a resting one."),
-        "trades that name this firm and the aggressor",
+        "the aggressor",
         lambda day: _per(100 * day.aggressive_volume, day.volume_with_aggressor),
     ),
 )

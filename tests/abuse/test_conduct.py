@@ -131,7 +131,7 @@ def test_the_page_and_the_api_show_figures_gaps_and_alerts(alpha):
     assert answer["measures"][1]["history"] == ["8", None]
     page = f"/participants/{alpha.pk}/conduct/"
     assert "30 contracts" in client.get(page).text
-    assert "No orders of this firm" in client.get(page, {"date": "2019-04-09"}).text
+    assert "No data on its orders" in client.get(page, {"date": "2019-04-09"}).text
     assert "There is no product" in client.get(page, {"product": "NONE"}).text
 
 

@@ -115,7 +115,7 @@ export function compose(data, { orders, trades, frames, countsMessages }, prices
     const yaxis = {
       title: { text: title, standoff: 6, font: { size: 12 } },
       domain: [bottom, bottom + STRIP],
-      ...{ nticks: 3, tickformat: ",~r", fixedrange: true, automargin: false },
+      ...{ nticks: 3, tickformat: "~s", fixedrange: true, automargin: false },
       ...{ rangemode: "tozero", zeroline: true, zerolinecolor: colour("edge") },
     };
     settings[`yaxis${row + 2}`] = layout({ yaxis }).yaxis;

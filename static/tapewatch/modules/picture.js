@@ -25,7 +25,8 @@ export default async function draw(element) {
   const redraw = () => {
     let place = 0;
     const traces = picture.series.map((series) => trace(series, ["limit", "breach"].includes(series.style) ? 0 : place++));
-    const xaxis = { title: { text: picture.x_title }, exponentformat: "none", separatethousands: true, tickangle: 0 };
+    const ticks = { tickangle: 0, nticks: Math.max(3, Math.floor(element.clientWidth / 90)) };
+    const xaxis = { title: { text: picture.x_title }, exponentformat: "none", separatethousands: true, ...ticks };
     const fromZero = picture.y_title !== "Price" && picture.y_title ? { rangemode: "tozero" } : {};
     const yaxis = { title: { text: picture.y_title }, ...fromZero, ...(picture.y_title ? {} : { autorange: "reversed" }) };
     Plotly.react(element, traces, layout({ xaxis, yaxis, showlegend: true }), config());

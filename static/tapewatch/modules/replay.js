@@ -46,6 +46,7 @@ export default async function start(element) {
     item?.setAttribute("aria-current", "step");
     list.scrollTop = item ? item.offsetTop - list.clientHeight / 2 : 0;
     part("book").replaceChildren(...(step ? ladderRows(step, largest, steps.participant) : []));
+    part("no-book").hidden = part("book").children.length > 0;
     part("position").textContent =
       step?.text ?? (steps.list.length ? "Before the day's first event." : "Nothing happened on this day.");
     part("clock").textContent = slider.ariaValueText = clock(cursor, 6);
