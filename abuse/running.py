@@ -61,14 +61,14 @@ def _begin_round(marks: Marks, now: datetime) -> Callable[[int], None]:
     for mark in (mark for pk in products for mark in marks[pk]):
         due[mark.trading_date][mark.key] = products[mark.key]
     tapes = {day: Tapes(SharedDay(own, day), MOST_HELD // len(due)) for day, own in due.items()}
-    later = FeedDay.objects.filter(product__any=products, trading_date__gt=min(due, default=date.max))
-    with_records = set(later.filter(kind__in=RECORD_KINDS).values_list("product", "trading_date"))
 
     def run(product_id: int) -> None:
         """For the product's due days, and for the later ones that rest on them."""
         own_changes = [change for change in changes if change.product_id in (None, product_id)]
         marked, stale_until = {day for day in due if product_id in due[day]}, date.min
-        for trading_date in sorted(marked | {day for pk, day in with_records if pk == product_id}):
+        # Read under the product's lock: another process may have judged a later day since the round began.
+        later = FeedDay.objects.filter(product=product_id, trading_date__gt=min(marked, default=date.max))
+        for trading_date in sorted({*marked, *later.values_list("trading_date", flat=True)}):
             day = Day(products[product_id], trading_date, now)
             if trading_date in marked:
                 day.tapes = tapes[trading_date]

@@ -34,7 +34,6 @@ class Trait(IntFlag):
     # Each of these says that at least one side states it.
     NAMES_CLIENT = 32
     NAMES_ACCOUNT = 64
-    NAMES_ORDER = 128
 
 
 _TRAITS = {
@@ -45,7 +44,6 @@ _TRAITS = {
     Trait.OFF_BOOK: "origin IN ('off_book', 'enlight')",
     Trait.NAMES_CLIENT: "buy_client <> '' OR sell_client <> ''",
     Trait.NAMES_ACCOUNT: "buy_account <> '' OR sell_account <> ''",
-    Trait.NAMES_ORDER: "buy_order <> '' OR sell_order <> ''",
 }
 _OWNER = f"""CASE WHEN {{side}}_account IN ('P', 'M') THEN {OWN_ACCOUNT}
     WHEN {{side}}_client <> '' THEN 2 + (hashtext({{side}}_client) & 1073741823)

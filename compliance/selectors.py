@@ -60,6 +60,8 @@ def coverage(day: date, product: Product | None = None) -> list[Coverage]:
 
     def run_of(pk: int, code: str) -> CheckRun:
         missing = "its turn: it runs within seconds" if feeds[pk] else "all data"
+        if feeds[pk] and code in PATTERNS and not feeds[pk].keys() & {"trades", "orders"}:
+            missing = "trades and orders"
         return runs.get((pk, code)) or CheckRun(
             code=code, status=CheckRun.Status.NOT_CHECKED, missing=missing, findings=0
         )

@@ -15,7 +15,10 @@ class Coverage(ListPage):
     permission = Can.SEE_MARKET
     template_name = "compliance/coverage.html"
     title = "Coverage"
-    intro = "Which feeds arrived, in rows, and which checks could run. A check that lacks anything is not checked."
+    intro = (
+        "Which feeds arrived, in rows, and which checks and patterns of abuse could run. "
+        "One that lacks anything is not checked."
+    )
     table_class = tables.CoverageTable
     empty = "No products yet. Load them on the Data page."
     per_page = 200

@@ -218,6 +218,12 @@ def test_a_late_order_log_tells_who_was_on_both_sides(staff, fills, order_ids, w
     assert lacking()["wash_trade"] == ""
 
 
+def test_a_day_with_only_quotes_lacks_what_every_pattern_needs(staff):
+    helpers.load("quotes", "time,instrument,bid,ask\n2019-04-10 10:00:00,A,99,101")
+
+    assert set(lacking().values()) == {"trades and orders"}
+
+
 def test_the_page_and_the_api_show_a_pattern_that_could_not_run(staff):
     tapes.load(tapes.rows(A=ordinary(5, firms=())))
     client = helpers.signed_in(staff.supervisor)
