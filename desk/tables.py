@@ -8,7 +8,7 @@ from django.utils.html import format_html
 from accounts.models import Participant
 from common.fields import label
 from common.templatetags.figures import MISSING, badge, countdown, money
-from common.web.tables import RIGHT, WIDE, BadgeColumn, DayColumn, InstantColumn, NumberColumn, PickColumn
+from common.web.tables import RIGHT, BadgeColumn, DayColumn, InstantColumn, NumberColumn, PickColumn
 from desk import selectors
 from market.models import Trade
 from mistrades import contracts, losses
@@ -41,11 +41,15 @@ class TradeTable(_Trades):
     seller = tables.Column(linkify=True, order_by="seller__code")
 
 
+def _minor_if_standing(record: Trade) -> str:
+    return "minor" if selectors.status_of(record) == "standing" else ""
+
+
 class OwnTradeTable(_Trades):
     pick = PickColumn("trade")
     side = tables.Column("You", empty_values=(), orderable=False)
     mistrade_range = NumberColumn("Range", places="product__places", attrs={"cell": {"class": "number minor"}})
-    screening = BadgeColumn(order_by="flagged", attrs=WIDE)
+    status = tables.Column(order_by="disposition__status", attrs={"td": {"class": _minor_if_standing}})
     loss = tables.Column("Your loss", empty_values=(), orderable=False, attrs={"cell": {"class": "number wide loss"}})
     time_left = tables.Column("Time to apply", empty_values=(), orderable=False, attrs=RIGHT)
     # By trade, for those that can still be applied for.

@@ -1,7 +1,7 @@
 """Chromium against the running stack, workers included."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from playwright.sync_api import expect
 
@@ -248,3 +248,57 @@ def test_a_range_change_is_back_tested_then_published(stack, browse):
     click(page, "Publish")
     sees(page, "+ 250 for prices from 10,000")
     assert stack.api("admin", f"trades/{trade['id']}/")["flagged"] is False
+
+
+def washed_beside_an_order(stack, folder):
+    """ALPHA shows 122, moves it, trades with itself and pulls it, a second apart. Returns the abuse alert."""
+    start = datetime.now(UTC).replace(microsecond=0) - timedelta(minutes=5)
+    times = [(start + timedelta(seconds=second)).isoformat() for second in range(5)]
+    files = {
+        "instruments": "instrument,product WASHED,FUT",
+        "orders": """time,instrument,participant,order_id,action,quantity,side,price
+            {0},WASHED,MAKER,bid,add,40,buy,99
+            {1},WASHED,ALPHA,large,add,122,sell,102
+            {2},WASHED,ALPHA,large,modify,122,sell,101
+            {4},WASHED,ALPHA,large,delete,,,""",
+        "trades": """time,instrument,price,quantity,buyer,seller,buy_client,sell_client
+            {3},WASHED,100,25,ALPHA,ALPHA,K,K""",
+    }
+    for kind, lines in files.items():
+        (folder / f"{kind}.csv").write_text("\n".join(lines.format(*times).split()) + "\n")
+    stack.run("load", folder)
+    [alert] = stack.api("supervisor", "alerts/?code=wash_trade&instrument=WASHED")["results"]
+    return alert
+
+
+def test_an_abuse_alerts_picture_and_a_replay_that_plays_slides_and_marks_a_firm(stack, browse, tmp_path):
+    page = browse(stack, "supervisor")
+    page.goto(f"/alerts/{washed_beside_an_order(stack, tmp_path)['id']}/")
+    for mark in ("Depth", "Best bid", "Sell order", "Cancelled", "Bought", "Sold", "In the pattern"):
+        expect(page.locator(".order-picture .legend")).to_contain_text(mark)
+    expect(page.locator(".order-picture .annotation")).to_have_text("Sell 122")
+
+    click(page, "Step through it")
+    step, ladder, slider = page.locator("[data-position]"), page.locator("[data-book] tr"), page.get_by_role("slider")
+    expect(step).to_contain_text("ALPHA buys from ALPHA")
+    expect(ladder).to_have_text(["101.0122ALPHA: 122", "4099.0"])
+    expect(page.get_by_label("Firm")).to_have_value("ALPHA")
+    slider.fill("0")
+    expect(step).to_contain_text("Before the day's first event")
+
+    # In real time the first event is 27 s away, so only the cursor moves.
+    page.get_by_label("Speed").select_option("Real time")
+    click(page, "Play")
+    expect(slider).not_to_have_value("0")
+    click(page, "Pause")
+    page.get_by_label("Speed").select_option("Event by event")
+    page.wait_for_timeout(500)
+    expect(ladder).to_have_count(0)
+    click(page, "Play")
+    expect(step).to_contain_text("large: delete")
+    expect(page.get_by_role("button", name="Play")).to_be_visible()
+
+    page.get_by_label("Firm").select_option("MAKER")
+    expect(ladder).to_have_text(["40MAKER: 4099.0"])
+    expect(page.locator(".order-picture .annotation")).to_have_text("Buy 40")
+    expect(page).to_have_url(re.compile("participant=MAKER"))
