@@ -39,9 +39,11 @@ def start_dates() -> dict[str, date]:
     )
 
 
-def mark_due(products: Mapping[int, Period], kind: str = "") -> None:
-    """`kind` is that of the data which has changed in these periods, if that is all."""
+def mark_due(products: Mapping[int, Period], kind: str = "", but: Collection[tuple[int, date]] = ()) -> None:
+    """`kind` is that of the data which has changed in these periods, if that is all. `but` are marked already."""
     days = FeedDay.objects.all()
+    if len(marked_days := {day for _, day in but}) == 1:
+        days = days.exclude(trading_date__in=marked_days, product__any=[pk for pk, _ in but])
     later = {pk: Period(period.starts_at, period.ends_at + POSITION_REACH) for pk, period in products.items()}
     touched = [*days.within(products), *days.filter(kind="positions").within(later)]
     _mark({(day.product_id, day.trading_date): products[day.product_id].starts_at for day in touched}, kind)

@@ -4,7 +4,7 @@ A command works through it before it returns. Celery's sweeps share it out, and 
 killed process left. Work that fails stays due and shows on Coverage, and all other work goes on.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -97,18 +97,20 @@ class Job:
 
     def work(self, now: datetime, *, wait: bool) -> None:
         """With `wait`, return only when what others have taken on is done too, and try what failed again at once."""
-        resting = self.failures.filter(last_at__gt=now - RETRY_PAUSE).values_list("key", flat=True)
-        keys = {*self.due.values_list("key", flat=True).distinct()} - {*(() if wait else resting)}
+        failed_at = dict(self.failures.values_list("key", "last_at"))
+        resting = () if wait else (key for key, at in failed_at.items() if at > now - RETRY_PAUSE)
+        # A failure whose work somebody else has done since is cleared here too.
+        keys = {*self.due.values_list("key", flat=True).distinct(), *failed_at}.difference(resting)
         ordered = sorted(keys)
         for first in range(0, len(ordered), KEYS_A_ROUND):
-            self._round(ordered[first : first + KEYS_A_ROUND], now, wait=wait)
+            self._round(ordered[first : first + KEYS_A_ROUND], failed_at.keys(), now, wait=wait)
 
     def marks(self, keys: Iterable[int], days: Iterable[date] | None = None) -> Marks:
         due = self.due.filter(key__any=keys) if days is None else self.due.filter(key__any=keys, trading_date__in=days)
         rows = map(Mark._make, due.order_by("key", "trading_date").values_list(*Mark._fields))
         return {key: list(own) for key, own in groupby(rows, lambda mark: mark.key)}
 
-    def _round(self, keys: list[int], now: datetime, *, wait: bool) -> None:
+    def _round(self, keys: list[int], failing: Collection[int], now: datetime, *, wait: bool) -> None:
         # The marks are read first, so whatever the round reads later includes the data that they stand for.
         known = self.marks(keys) if self.begin_round else {}
 
@@ -124,7 +126,8 @@ class Job:
                     marks = {pk: day for pk, day in marks.items() if wait and pk not in covered}
             elif key in known and not wait:
                 return
-            self._work_alone(key, marks, now)
+            if marks or key in failing:
+                self._work_alone(key, marks, now)
 
         share_out(self.lock, keys, work_on, wait=wait)
 

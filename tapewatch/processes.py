@@ -14,8 +14,8 @@ from pathlib import Path
 
 RESTART_PAUSE_SECONDS = 2
 STOP_PATIENCE_SECONDS = 8
-# Beside a busy process this leaves a quarter of the core: enough to let go of a lock soon.
-NICENESS = 5
+# Beside a busy process this leaves a tenth of the core.
+NICENESS = 10
 _PR_SET_PDEATHSIG = 1
 
 

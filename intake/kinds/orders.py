@@ -119,7 +119,8 @@ class Orders(Kind):
 
     def follow_up(self, footprint: Footprint) -> None:
         # Orders rest in the book for days, so every later day's checks can change.
-        running.mark_due({pk: Period(period.starts_at) for pk, period in footprint.products.items()}, self.name)
+        onwards = {pk: Period(period.starts_at) for pk, period in footprint.products.items()}
+        running.mark_due(onwards, self.name, but=footprint.feed_days)
         book_changes.mark(footprint.products)
         months.mark_changed_gaps({key: rows for key, (rows, _) in footprint.feed_days.items()})
 

@@ -185,6 +185,13 @@ class Followed:
 
     def began_at(self, special: Special) -> Numbers | None:
         """For each row in the life of such an order, when that began. Others have `NONE`. See `OrderLog.lives`."""
+        return self._lives[special]
+
+    @cached_property
+    def _lives(self) -> dict[Special, Numbers | None]:
+        return {special: self._began_at(special) for special in Special}
+
+    def _began_at(self, special: Special) -> Numbers | None:
         types = _TYPES_OF.get(special)
         shows = self.is_any("order_type", *types) if types else self["closing_only"] == 1
         began_at = self["time"]

@@ -44,6 +44,7 @@ class DayLogs:
         last = Stretch.objects.filter(trading_date=day, ends_at=END).order_by()
         # By shard: the time of the newest event that has been followed, and the day's traits until then.
         self.passed = {row[0]: row[1:] for row in last.values_list("shard", "last_at", "traits")}
+        self._last_outputs: dict[tuple[int, str], Table] = {}
         self._newer: dict[int, set[int]] = {}
         self._outputs: dict[tuple[int, str, datetime], tuple[datetime, Table]] = {}
 
@@ -60,6 +61,13 @@ class DayLogs:
                     return tables.joined(map(log.narrowed, chain(parts, unread)))
             self._outputs[key] = files[0][0] if files else period.starts_at, tables.joined(parts).combine_chunks()
         return log.narrowed(self._outputs[key][1])
+
+    def last_output(self, log: ShardDay, name: str) -> Table:
+        """The log's rows from its last stored stretch."""
+        if (log.shard, name) not in self._last_outputs:
+            files = log.stretches.values_list(f"outputs__{name}", flat=True)
+            self._last_outputs[log.shard, name] = _fetch(files.last() or "")
+        return log.narrowed(self._last_outputs[log.shard, name])
 
     def due(self, shard: int) -> set[tuple[date, str]]:
         """The days and kinds of the shard's marks, up to this day."""
@@ -144,7 +152,7 @@ class _Shard:
     def last_output(self, name: str) -> Table:
         if self._unstored:
             return self._unstored[-1].get(name, tables.NO_EVENTS)
-        return self._kept_by(self.log.stretches.defer("traits").last(), name)
+        return self._logs.last_output(self.log, name)
 
     def answer(self, question: str, *arguments: Any) -> Mapping[int, list[OrderEvent]]:
         """By instrument, the rows that the method of this name gives."""

@@ -99,3 +99,15 @@ def test_only_a_prompt_sender_of_orders_waits_for_its_answer_and_only_beside_tra
     event = {"instrument": "I0", "participant": "ALPHA", "order_id": "A", "action": "add", "quantity": 1}
     batch = services.post_batch(feed, "orders", [event | {"time": at(newest)}], at(arrived))
     assert holding_back.answer_due_at(batch, at(arrived)) == at(due)
+
+
+def test_a_product_that_fails_in_a_round_stops_no_other_and_is_cleared_once_done(db, feed, monkeypatch):
+    run_day = running._run_day
+    monkeypatch.setattr(running, "_run_day", lambda day, *more: 1 / (day.product.code != "P2") and run_day(day, *more))
+    send(feed, "09:05", PRODUCTS)
+    running.JOB.work(at("09:06"), wait=False)
+    broken = {Product.objects.get(code="P2").pk}
+    assert {mark.key for mark in running.JOB.due} == {each.key for each in running.JOB.failures} == broken
+    monkeypatch.undo()
+    running.JOB.work(at("09:07"), wait=False)
+    assert not running.JOB.due.exists() and not running.JOB.failures.exists()

@@ -49,7 +49,8 @@ def test_a_check_that_lacks_something_says_what(db, staff):
     assert {run.status for run in CheckRun.objects.filter(code__in=CODES)} == {"not_checked"}
     assert run_of("boc_order").missing == "the order log's column order_type"
     assert run_of("volatility_interruption").missing == "trades; phases"
-    assert {len(each.not_checked) for each in selectors.coverage(date.fromisoformat(DAY))} == {len(CODES)}
+    lacking = [{run.code for run in each.not_checked} for each in selectors.coverage(date.fromisoformat(DAY))]
+    assert lacking and all(codes >= set(CODES) for codes in lacking)
 
 
 def test_a_confirmation_that_never_comes_is_noticed_with_no_further_load_and_cured_by_late_data(db, staff):
