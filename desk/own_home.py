@@ -8,7 +8,7 @@ from django.http import HttpRequest
 
 from common.web.access import actor_of
 from mistrades import losses, own_cases
-from mistrades.models import VotingRight
+from mistrades.models import Case, VotingRight
 from mistrades.selectors import Ballot
 from mistrades.services import rights
 from otr.models import Ratio
@@ -33,10 +33,13 @@ def context(request: HttpRequest, now: datetime) -> dict[str, Any]:
     """All that `desk/own_home.html` shows."""
     user = actor_of(request)
     assert user.participant
-    orders = losses.losing_orders(user.participant, now)
+    orders = losses.losing_orders(user.participant, now, most=ORDERS_SHOWN + 1)
     shown = orders[:ORDERS_SHOWN]
     trades_read = sum(len(order.trades) for order in orders)
-    votes = rights.in_full(VotingRight).visible_to(user).unsettled()
+    # Most firms never have a case, and every open home asks again every few seconds.
+    has_cases = Case.objects.known_to(user.participant.pk).exists()
+    votes = rights.in_full(VotingRight).visible_to(user).unsettled() if has_cases else []
+    cases = list(own_cases.of(user)[:CASES_SHOWN]) if has_cases else []
     tasks = [
         *(Task(None if right.held_because else right.expires_at, ballot=Ballot(right)) for right in votes),
         *(Task(order.limit.at, order=order) for order in shown if not order.would_be_rejected),
@@ -48,7 +51,5 @@ def context(request: HttpRequest, now: datetime) -> dict[str, Any]:
         "more_orders": len(orders) > len(shown) or trades_read >= losses.MOST_TRADES,
         "fast_markets": announced_fast_markets(now),
         "warnings": warned[:WARNINGS_SHOWN],
-        "cases": own_cases.OwnCaseTable(
-            list(own_cases.of(user)[:CASES_SHOWN]), request=request, orderable=False, empty_text="You have no cases."
-        ),
+        "cases": own_cases.OwnCaseTable(cases, request=request, orderable=False, empty_text="You have no cases."),
     }

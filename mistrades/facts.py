@@ -35,6 +35,10 @@ class Facts:
         """As if no other application were open."""
         return [self._named(applicant, trade, received_at) for trade in trades]
 
+    def right_expires_at(self, trade: Trade, applicant: Participant) -> datetime | None:
+        """The end of the time that a notice to apply has given, if one binds."""
+        return self._expiries.get((trade.pk, applicant.pk))
+
     def _named(self, applicant: Participant, trade: Trade, received_at: datetime) -> NamedTrade:
         decided = not contracts.stands(trade)
         return NamedTrade(
@@ -56,7 +60,7 @@ class Facts:
             decided=decided,
             stood_at_receipt=not decided or trade.disposition.decided_at >= received_at,
             applicant_is_link_clearing_house=applicant.clearing_at(trade.time).role == ClearingRole.LINK_CLEARING_HOUSE,
-            right_expires_at=self._expiries.get((trade.pk, applicant.pk)),
+            right_expires_at=self.right_expires_at(trade, applicant),
         )
 
 

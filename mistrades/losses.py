@@ -10,7 +10,7 @@ from fractions import Fraction
 from django.db.models import F, Q, prefetch_related_objects
 
 from accounts.models import Participant
-from market.models import Trade, TradeQuerySet
+from market.models import Trade
 from mistrades import contracts, wording
 from mistrades.facts import Facts
 from mistrades.models import Claim, LapseNotice
@@ -66,16 +66,29 @@ class LosingOrder:
         return wording.sentence(self.outcome, self.reason)
 
 
-def losing_orders(firm: Participant, now: datetime) -> list[LosingOrder]:
-    """What expires first comes first. Those for which an application would now be rejected come last."""
+def losing_orders(firm: Participant, now: datetime, *, most: int | None = None) -> list[LosingOrder]:
+    """What expires first comes first. Those for which an application would now be rejected come last.
+
+    With `most`, assessing stops once so many have been found that are worth an application.
+    """
     orders = open_to_application(firm, now)
     if not orders:
         return []
     prefetch_related_objects([firm], "clearing")
     others = _other_fills(firm, orders)
     facts = Facts([trade for trades in (*orders, *others.values()) for trade in trades])
-    found = [_assessed(firm, trades, others[_order(trades[0], firm)], facts, now) for trades in orders]
-    return sorted(found, key=lambda order: (order.would_be_rejected, order.limit.at, order.first.pk))
+
+    def soonest_limit(trades: list[Trade]) -> datetime:
+        return min(Limit.next_of(trade.windows, now, facts.right_expires_at(trade, firm)).at for trade in trades)
+
+    hopeful: list[LosingOrder] = []
+    hopeless: list[LosingOrder] = []
+    for trades in sorted(orders, key=soonest_limit):
+        order = _assessed(firm, trades, others[_order(trades[0], firm)], facts, now)
+        (hopeless if order.would_be_rejected else hopeful).append(order)
+        if len(hopeful) == most:
+            break
+    return [*sorted(hopeful, key=lambda order: order.limit.at), *hopeless][:most]
 
 
 def open_to_application(firm: Participant, now: datetime) -> list[list[Trade]]:
@@ -95,7 +108,8 @@ def open_to_application(firm: Participant, now: datetime) -> list[list[Trade]]:
     is_early = Q(time__gte=now - EARLY_WINDOW)
     soonest = recent.filter(is_early)[:MOST_TRADES].union(recent.exclude(is_early)[:MOST_TRADES])
     orders = defaultdict(list)
-    for trade in _with_terms().filter(pk__in=soonest):
+    trades = Trade.objects.filter(pk__in=soonest).select_related("disposition")
+    for trade in trades.prefetch_related("instrument", "product__terms"):
         if loss_on(trade, firm.pk) and trade.is_open_to_application(now):
             orders[_order(trade, firm)].append(trade)
     return [fills[::-1] for fills in orders.values()]
@@ -126,12 +140,16 @@ def _other_fills(firm: Participant, orders: Sequence[list[Trade]]) -> defaultdic
     """By order, its fills besides these."""
     listed = [trade for trades in orders for trade in trades]
     ids = {trade.order(trade.sides_of(firm.pk)[0]) for trade in listed} - {""}
-    fills = _with_terms().filter(
+    samples = {trade.instrument_id: trade for trade in listed}
+    fills = Trade.objects.select_related("disposition").filter(
         Q(buyer=firm, buy_order__in=ids) | Q(seller=firm, sell_order__in=ids),
+        instrument__in=samples,
         trading_date__in={trade.trading_date for trade in listed},
     )
     found: defaultdict[Hashable, list[Trade]] = defaultdict(list)
     for trade in fills.exclude(pk__any=[trade.pk for trade in listed]):
+        # These have been read already, with their terms.
+        trade.instrument, trade.product = samples[trade.instrument_id].instrument, samples[trade.instrument_id].product
         found[_order(trade, firm)].append(trade)
     return found
 
@@ -140,7 +158,3 @@ def _order(trade: Trade, firm: Participant) -> Hashable:
     """A trade with no order id stands alone."""
     side = trade.sides_of(firm.pk)[0]
     return trade.instrument_id, trade.trading_date, side, trade.order(side) or trade.pk
-
-
-def _with_terms() -> TradeQuerySet:
-    return Trade.objects.select_related("disposition", "instrument", "product").prefetch_related("product__terms")

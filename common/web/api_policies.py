@@ -44,7 +44,10 @@ class JSONParser(parsers.JSONParser):
 
     def parse(self, stream: Any, media_type: Any = None, parser_context: Any = None) -> Any:
         try:
-            parsed = json.load(stream, parse_float=str, parse_constant=str)
+            body = stream.read()
+            parsed = json.loads(body, parse_float=str, parse_constant=str)
+            if body.isascii() and b"\\u" not in body and b"\0" not in body:
+                return parsed
             # PostgreSQL can store neither a null character nor half of a surrogate pair.
             if b"\\u0000" in json.dumps(parsed, ensure_ascii=False).encode().replace(b"\\\\", b""):
                 raise ValueError("it holds a null character")

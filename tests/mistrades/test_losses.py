@@ -69,6 +69,13 @@ def test_where_there_are_too_many_those_that_expire_first_are_kept(people, monke
     assert [names for names, *_ in listed(people)] == ["SWEEP1 SWEEP2", "LATE", "SMALL"]
 
 
+@pytest.mark.parametrize("most", [1, 2, 3, 4])
+def test_asking_for_a_few_gives_the_first_of_all(people, most):
+    rights.send_lapse_notice(people.supervisor, trade("LATE"), at("11:58"))
+    firm = people.rival.participant
+    assert losses.losing_orders(firm, NOW, most=most) == losses.losing_orders(firm, NOW)[:most]
+
+
 def test_the_api_gives_the_same(people, time_machine):
     time_machine.move_to(NOW)
     assert signed_in(people.rival).get("/api/v1/losing-orders/").json()[1] == {
