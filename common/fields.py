@@ -56,7 +56,10 @@ def no_truncate() -> pgtrigger.Trigger:
 
 def array_literal(values: Iterable[Hashable]) -> str:
     """For ids and instants, which need no quoting. The driver takes long over each element of a list."""
-    return f"{{{','.join(map(cache(str), values))}}}"
+    listed = list(values)
+    # An instant is slow to write, and often the same as others.
+    write = cache(str) if listed and not isinstance(listed[0], int) else str
+    return f"{{{','.join(map(write, listed))}}}"
 
 
 class AnyOf(models.Lookup):

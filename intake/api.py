@@ -222,6 +222,9 @@ _A_TRADE = {
 class RowsField(serializers.ListField):
     """The reader checks each row. A child field would do so a second time."""
 
+    def run_child_validation(self, data: Any) -> Any:
+        return data
+
 
 class BatchSerializer(serializers.Serializer):
     kind = serializers.ChoiceField(kinds.FEED_KINDS)

@@ -161,13 +161,13 @@ class Batch:
                 line = next(line for number, line in enumerate(self.table.lines(), 1) if number == first)
                 self.notes.append(f"{what}: {count:,}, the first in line {line}.")
 
-    def record_days(self, rows: Relation) -> int:
-        """Put the span of rows that have a `time` into the footprint, and count them for the coverage page."""
+    def record_days(self, rows: Relation) -> Counter[tuple[int, date]]:
+        """Put the span of rows that have a `time` into the footprint, and count them by product and day."""
         days = list(self.space.rows(f"SELECT product_id, trading_date, {spans.SPAN} FROM {rows} GROUP BY ALL"))
         for day in days:
             self.footprint.arrived(day.product_id, day.trading_date, day.last_at, day.size)
             self.footprint.touch(day.product_id, Period.through(day.first_at, day.last_at))
-        return sum(day.size for day in days)
+        return Counter({(day.product_id, day.trading_date): day.size for day in days})
 
     def record_arrival(self, rows: str) -> dict[int, Period]:
         """Like `record_days`, but returns each instrument's span."""

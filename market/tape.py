@@ -50,8 +50,7 @@ _WITH_IDS = f"""
 
 def portions(space: Workspace, trades: Relation) -> list[Relation]:
     """The trades, cut by time into portions that each make a segment. If it can be, a day stays whole."""
-    total = space.size(trades)
-    if total < 2 * PORTION:
+    if space.is_small or (total := space.size(trades)) < 2 * PORTION:
         return [trades]
     least = max(PORTION, total // max(min(segments.KEPT, segments.MOST - len(segments.names())), 1))
     hours = f"SELECT min(time), min(trading_date), count(*) FROM {trades} GROUP BY date_trunc('hour', time) ORDER BY 1"

@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
 MEMORY_LIMIT = "1GB"
-BORROWED = "borrowed"
 # Handing work out, allocating full blocks and refining plans would each cost more than the work itself.
 _FOR_SMALL_WORK = {
     "threads": 1,
@@ -40,7 +39,7 @@ def opened(spill_folder: Path, **settings: Any) -> "DuckDBPyConnection":
 
 @contextmanager
 def borrowed(scratch_root: Path) -> Iterator["DuckDBPyConnection"]:
-    """A connection to the empty catalogue `BORROWED`, in a database that nobody else uses meanwhile."""
+    """A connection to an empty catalogue, in a database that nobody else uses meanwhile."""
     idle = _idle[os.getpid(), scratch_root]
     try:
         database = idle.pop()
@@ -48,9 +47,9 @@ def borrowed(scratch_root: Path) -> Iterator["DuckDBPyConnection"]:
         database = opened(scratch_root / f"spill-{secrets.token_hex(8)}", **_FOR_SMALL_WORK)
     try:
         with database.cursor() as duck:
-            duck.execute(f"ATTACH ':memory:' AS {BORROWED}; USE {BORROWED}; SET enable_progress_bar = false")
+            duck.execute("ATTACH ':memory:' AS borrowed; USE borrowed; SET enable_progress_bar = false")
             yield duck
-        database.execute(f"DETACH {BORROWED}")
+        database.execute("DETACH borrowed")
     except BaseException:
         database.close()
         raise

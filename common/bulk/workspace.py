@@ -11,10 +11,10 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -116,19 +116,17 @@ class Workspace:
         return rows if self.tuples(f"SELECT 1 FROM {rows} LIMIT 1") else None
 
     def rows(self, query: str, *parameters: Any) -> Iterator[Any]:
-        """Rows with their columns as attributes, fetched as they are read."""
-        with self.duck.cursor() as cursor:
-            if self.is_small:
-                cursor.execute(f"USE {databases.BORROWED}")
+        """Rows with their columns as attributes. Unless the work is small, they are fetched as they are read."""
+        with nullcontext(self.duck) if self.is_small else self.duck.cursor() as cursor:
             cursor.execute(query, [_inbound(value) for value in parameters])
             names = [name for name, *_ in cursor.description]
             instants = [name for name, kind, *_ in cursor.description if str(kind) == "TIMESTAMP"]
-            while batch := cursor.fetchmany(_BATCH_ROWS):
-                for row in batch:
-                    values = dict(zip(names, row, strict=True))
-                    for name in instants:
-                        values[name] = _outbound(values[name])
-                    yield SimpleNamespace(**values)
+            batches = [cursor.fetchall()] if self.is_small else iter(lambda: cursor.fetchmany(_BATCH_ROWS), [])
+            for row in chain.from_iterable(batches):
+                values = dict(zip(names, row, strict=True))
+                for name in instants:
+                    values[name] = _outbound(values[name])
+                yield SimpleNamespace(**values)
 
     def put(self, table: str, columns: Mapping[str, str], rows: Iterable[Sequence[Any]]) -> None:
         """Make a table from Python's rows."""

@@ -1,5 +1,6 @@
 """What is odd about trades that are loaded all the same: a trade happened even if it is off the tick."""
 
+from collections.abc import Collection
 from datetime import date
 from typing import Any
 
@@ -21,8 +22,8 @@ _WARNINGS = {
 }
 
 
-def warn(batch: Batch, trades: Relation) -> None:
-    days = batch.space.tuples(f"SELECT DISTINCT product_id, trading_date FROM {trades}")
+def warn(batch: Batch, trades: Relation, days: Collection[tuple[int, date]]) -> None:
+    """`days` are the trades' products and trading days."""
     products = catalogue.products({pk for pk, _ in days})
     sessions = batch.space.from_rows(_SESSIONS, ((pk, day, *_terms(products[pk], day)) for pk, day in days))
     in_book = f"FROM {trades} JOIN {sessions} USING (product_id, trading_date) WHERE origin <> 'off_book'"

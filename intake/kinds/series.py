@@ -31,7 +31,7 @@ class Series(Kind):
         if found.repeated:
             shared_rows.note_in_bulk(batch, self.models[0], found.repeated)
         series.add(batch.space, table, found.fresh, self.values, batch.load)
-        added = batch.record_days(found.fresh)
+        added = batch.record_days(found.fresh).total()
         if found.superseded:
             series.remove(batch.space, table, found.superseded)
             batch.footprint.instruments = batch.record_periods(batch.staged)

@@ -92,9 +92,10 @@ class Trades(Kind):
         if not (with_ids or without):
             return added
 
-        new, removed = batch.space.for_rereading(Relation.union(with_ids, without.fresh if without else None)), None
-        trade_warnings.warn(batch, new)
-        added += batch.record_days(new)
+        new, removed = Relation.union(with_ids, without.fresh if without else None), None
+        days = batch.record_days(new)
+        added += days.total()
+        trade_warnings.warn(batch, new, days)
         if without and without.superseded:
             removal.delete(Trade.objects.filter(pk__any=batch.space.column(f"SELECT id FROM {without.superseded}")))
             removed = batch.record_periods(trades)

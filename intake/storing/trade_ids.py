@@ -3,6 +3,8 @@
 An id counts within its trading day and its product, or its instrument where the product says so.
 """
 
+from collections.abc import Mapping
+from datetime import date
 from functools import reduce
 
 from django.db.models import Sum
@@ -22,6 +24,11 @@ LATER_TERMS = ("aggressor", "buy_client", "sell_client")
 
 _DAY = "product_id, trading_date"
 _KEY = f"trade_id, {_DAY}, id_instrument"
+# Yields how many rows each product and day has, and whether two may share an id. Comparing hashes is much quicker,
+# and two that are alike only cost the exact look.
+_BY_DAY = f"""
+    SELECT {_DAY}, count(*), count(*) > count(DISTINCT hash(trade_id, id_instrument)) FROM {{rows}} GROUP BY ALL
+"""
 # Yields each row whose id is stored, with that trade's `id`, and the first term in which they differ, if any does.
 _KNOWN = f"""
     SELECT row_number, trade_id, stored.id, product_id AS feed_product_id, trading_date AS feed_date,
@@ -48,8 +55,11 @@ def id_instrument() -> str:
 def new_among(batch: Batch, incoming: Relation) -> Relation:
     """The trades that are not stored yet. A known id with other terms is put down as a problem."""
     scoped = f"*, {id_instrument()} AS id_instrument"
-    rows = _each_once(batch, incoming.select(scoped))
-    if stored := _stored_with_ids(batch.space, rows):
+    rows = incoming.select(scoped)
+    days = batch.space.tuples(_BY_DAY.format(rows=rows))
+    if any(alike for *_, alike in days):
+        rows = _each_once(batch, rows)
+    if stored := _stored_with_ids(batch.space, rows, {(pk, day): size for pk, day, size, _ in days}):
         known = batch.space.table(
             _KNOWN.format(rows=rows, stored=stored.select(scoped), difference=_first_difference())
         )
@@ -64,9 +74,6 @@ def new_among(batch: Batch, incoming: Relation) -> Relation:
 
 
 def _each_once(batch: Batch, rows: Relation) -> Relation:
-    # Comparing hashes is much quicker, and two that are alike only cost the exact look.
-    if not batch.space.scalar(f"SELECT count(*) - count(DISTINCT hash({_KEY})) FROM {rows}"):
-        return rows
     once = batch.space.table(
         f"SELECT min(row_number) AS row_number, min(sequence) AS sequence, * EXCLUDE (row_number, sequence) "
         f"FROM {rows} GROUP BY ALL"
@@ -80,9 +87,8 @@ def _each_once(batch: Batch, rows: Relation) -> Relation:
     return once
 
 
-def _stored_with_ids(space: Workspace, rows: Relation) -> Relation | None:
-    """The stored trades that have one of the rows' keys."""
-    incoming = {(pk, day): size for pk, day, size in space.tuples(f"SELECT {_DAY}, count(*) FROM {rows} GROUP BY ALL")}
+def _stored_with_ids(space: Workspace, rows: Relation, incoming: Mapping[tuple[int, date], int]) -> Relation | None:
+    """The stored trades that have one of the rows' keys. `incoming` counts the rows by product and day."""
     counted = ScreeningDay.objects.filter(trading_date__in={day for _, day in incoming})
     by_day = counted.values_list("instrument__product", "trading_date").annotate(Sum("trades"))
     stored = {(pk, day): size for pk, day, size in by_day if (pk, day) in incoming}

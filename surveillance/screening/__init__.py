@@ -1,6 +1,7 @@
 """Screening in bulk: `scope` finds what to screen, `judging` judges it, `saving` writes it down, `incidents` alerts."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from datetime import datetime
 
 from django.db import transaction
@@ -28,7 +29,7 @@ def take_in(
     if len(portions) > 1 and _meet_stored_trades(space, trades):
         portions = [trades]
     for portion in portions:
-        with space.forgetting():
+        with space.forgetting() if len(portions) > 1 else nullcontext():
             new = tape.numbered(space, portion, load)
             _screen(space, removed or spans.by_instrument(space, new), new, now, whole_days=bool(removed))
 
