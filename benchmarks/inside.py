@@ -5,7 +5,6 @@ from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 
-from django.core.files.uploadedfile import UploadedFile
 from django.db import connection, transaction
 from django.db.models import F
 from django.test import Client
@@ -15,7 +14,6 @@ from django.utils import timezone
 from accounts import people, tokens
 from accounts.models import Participant, User
 from benchmarks.bench import timed
-from intake import services
 from market.models import Instrument, Load, Product, Trade
 from market.selectors import trades_in_full
 from mistrades.models import VotingRight
@@ -75,13 +73,6 @@ def cookies(people: int) -> list[str]:
         cookie(f"person{n}", "trader", f"P{100 + n}") if n % 5 else cookie(f"person{n}", "supervisor")
         for n in range(people)
     ]
-
-
-def upload(path: str) -> int:
-    """Returns the id of the draft."""
-    with Path(path).open("rb") as file:
-        sent = UploadedFile(file, Path(path).name, size=Path(path).stat().st_size)
-        return services.receive_upload(_user("admin", "admin"), sent, timezone.now()).pk
 
 
 def feed_token() -> str:
