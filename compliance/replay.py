@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from datetime import datetime
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
@@ -19,6 +20,9 @@ from rulebook.terms import Side
 STEPS_EACH_WAY = 150
 LEVELS = 6
 FARTHEST_SHIFT = 50_000
+
+# From one step to the next, a ladder's figures hardly change.
+_written = lru_cache(maxsize=1024)(number)
 
 
 def replay(
@@ -94,7 +98,7 @@ def _step(
     }
     for side in Side:
         depth, own_sizes = book.depth(side, LEVELS), dict(own.depth(side, LEVELS))
-        step[side.value] = [[number(price, places), number(size)] for price, size in depth]
+        step[side.value] = [[_written(price, places), _written(size)] for price, size in depth]
         step[f"own_{side}"] = [own_sizes.get(price, 0) for price, _ in depth]
     return step
 

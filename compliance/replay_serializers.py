@@ -1,5 +1,7 @@
 """What the API takes and gives for replay and the order picture."""
 
+from typing import Any
+
 from rest_framework import serializers
 
 from accounts.models import Participant
@@ -41,6 +43,10 @@ class ReplayStepSerializer(serializers.Serializer):
     sell = _ladder()
     own_buy = serializers.ListField(child=serializers.IntegerField(), help_text="Its size at each level of `buy`.")
     own_sell = serializers.ListField(child=serializers.IntegerField())
+
+    def to_representation(self, instance: dict[str, Any]) -> dict[str, Any]:
+        # The rest is plain already, and walking 300 ladders cell by cell would take a third of the request.
+        return instance | {"at": self.fields["at"].to_representation(instance["at"])}
 
 
 class ReplaySerializer(serializers.Serializer):

@@ -29,28 +29,32 @@ def around(
     instrument_id: int, day: date, at: datetime, *, each_way: int, levels: int, participant_id: int | None = None
 ) -> Window:
     """Orders from earlier days come first, as entries by the exchange."""
-    log, since = ShardDay.of_instrument(instrument_id, day), at
-    while True:
-        starts_at, resting = log.checkpoint(log.stretch_at(since))
-        if starts_at == BEGINNING:
-            resting, events = tables.NO_EVENTS, _through(log, Period(starts_at), resting, at, each_way, [resting])
-        else:
-            events = _through(log, Period(starts_at), resting, at, each_way, [])
-        position = int(np.searchsorted(tables.numbers(events, "time"), tables.micros(at)))
-        if position >= each_way or starts_at == BEGINNING:
-            break
+    log = ShardDay.of_instrument(instrument_id, day)
+    starts_at, resting = log.checkpoint(log.stretch_at(at))
+    events = _through(log, Period(starts_at), resting, at, each_way)
+    while starts_at > BEGINNING and _count_before(events, at) < each_way:
         # Twice as far back each time, since a quiet instrument may have nothing in many stretches.
-        since = starts_at - max(at - starts_at, timedelta.resolution)
+        read_from, since = starts_at, starts_at - max(at - starts_at, timedelta.resolution)
+        starts_at, resting = log.checkpoint(log.stretch_at(since))
+        events = tables.joined([*log.events(Period(starts_at, read_from), resting), events])
+    if starts_at == BEGINNING:
+        resting, events = tables.NO_EVENTS, tables.joined([resting, events])
+    position = _count_before(events, at)
     first = max(position - each_way, 0)
     shown, codes = events[first : position + each_way], records.participant_codes()
     earlier = Followed(resting, events[:first], Period(starts_at))
     return Window(_book(earlier, shown, levels, codes, participant_id), records.events(shown, codes))
 
 
-def _through(log: ShardDay, period: Period, resting: Table, at: datetime, further: int, parts: list[Table]) -> Table:
+def _count_before(events: Table, at: datetime) -> int:
+    return int(np.searchsorted(tables.numbers(events, "time"), tables.micros(at)))
+
+
+def _through(log: ShardDay, period: Period, resting: Table, at: datetime, further: int) -> Table:
+    parts = []
     for chunk in log.events(period, resting):
         parts.append(chunk)
-        further -= int((tables.numbers(chunk, "time") >= tables.micros(at)).sum())
+        further -= len(chunk) - _count_before(chunk, at)
         if further <= 0:
             break
     return tables.joined(parts)
