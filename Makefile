@@ -2,7 +2,7 @@ PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
 
-.PHONY: run test lint requirements
+.PHONY: run test lint screenshots requirements
 
 run: .venv/.runs
 	@exec $(BIN)/tapewatch up --demo --port $(PORT)
@@ -19,6 +19,9 @@ lint: .venv/.tests
 	$(BIN)/lint-imports
 	home=$$(mktemp -d) && trap 'rm -r "$$home"' EXIT && \
 		TAPEWATCH_HOME=$$home $(BIN)/tapewatch makemigrations --check --dry-run
+
+screenshots: .venv/.tests
+	CI=1 SCREENSHOTS=1 $(BIN)/pytest tests/stack -k tutorial
 
 requirements: | .venv
 	$(BIN)/pip install --quiet uv

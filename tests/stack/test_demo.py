@@ -8,6 +8,8 @@ from playwright.sync_api import expect
 
 from common.locks import Lock
 from compliance.checks import CHECKS
+from rulebook.abuse.patterns import Code
+from tests.stack import tutorial
 from tests.stack.running import Stack, eventually
 
 # axe's time goes with the number of elements, so of the rows that are built alike it sees the first.
@@ -60,7 +62,7 @@ def test_it_opens_with_a_sweep_an_application_and_a_vote_and_keeps_trading(demo,
     assert not (demo.home / "postgres").exists()
 
 
-def test_it_has_each_kind_of_case_of_ratio_and_of_breach_and_no_other_alert(demo, browse):
+def test_it_has_each_kind_of_case_of_ratio_of_breach_and_of_abuse(demo, browse):
     page = visit(browse, demo, "auditor")
     codes = {*(check.code for check in CHECKS), "otr", "mistrade"}
     eventually(lambda: page.request.get("/api/v1/alerts/counts/").json().keys() >= codes, 180)
@@ -85,11 +87,22 @@ def test_it_has_each_kind_of_case_of_ratio_and_of_breach_and_no_other_alert(demo
     assert [row["participant"] for row in closed if row["breach"]] == ["DELTA"]
     assert any(0.95 < float(row["ratio"]) <= 1 for row in closed)
 
+    # The market differs from day to day, and on some a scheme comes out too faint.
+    eventually(lambda: len(page.request.get("/api/v1/alerts/counts/").json().keys() & set(Code)) >= len(Code) - 2, 180)
     counts = page.request.get("/api/v1/alerts/counts/").json()
+    assert sum(counts.pop(code, 0) for code in Code) <= 60
     assert counts.pop("mistrade") and counts == dict.fromkeys([*(check.code for check in CHECKS), "otr"], 1)
     with Stack(demo.home / "demo").sql() as database:
         [(share,)] = database.execute("SELECT avg(flagged::int) FROM market_trade")
     assert 0 < share < 0.08
+
+
+def test_the_tutorial_leads_through_a_mistrade_and_an_investigation(demo, browse):
+    supervisor, colleague = (visit(browse, demo, name, **tutorial.DESK) for name in ("supervisor", "colleague"))
+    eventually(lambda: supervisor.request.get("/api/v1/alerts/counts/").json().get("spoofing"), 180)
+    supervisor.reload()
+    tutorial.one_mistrade(supervisor, visit(browse, demo, "alpha-trader", **tutorial.PHONE))
+    tutorial.one_investigation(supervisor, colleague)
 
 
 @pytest.mark.usefixtures("_trading_paused")
