@@ -42,6 +42,8 @@ PATTERN = Pattern(
 
 # A longer pause ends a sweep.
 PAUSE = timedelta(seconds=5)
+# To take some profit once is ordinary, so a single instance must trade this share back.
+_ONCE_REVERSED = 0.75
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,8 @@ def episode(fills: Iterable[Fill], trading: Trading, limits: Limits) -> Episode 
     occasions = sweeps(fills, trading, limits)
     found = [ignition for sweep in occasions if (ignition := after(sweep, trading, limits))]
     if not found or not (firm := found[0].sweep[0].firm):
+        return None
+    if len(found) == 1 and volume(found[0].reversal) < _ONCE_REVERSED * volume(found[0].sweep):
         return None
     spans = [(each.sweep[0].at, each.reversal[-1].at) for each in found]
     habits = {side: trading.activity(firm, side.opposite).without(spans) for side in Side}

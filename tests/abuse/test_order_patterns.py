@@ -129,6 +129,8 @@ SCENARIOS = {
     "BURST_THAT_STAYS": (partial(flicker, lasts=30), None),
     "IGNITION": (sweep, IGNITION),
     "HELD": (often(sweep, back=0), None),
+    "HALF_REVERSED_ONCE": (partial(sweep, back=50), None),
+    "HALF_REVERSED_OFTEN": (often(sweep, 2, back=50), IGNITION),
     "REVERSED_LATE": (partial(sweep, back_after=300), None),
     "REVERSED_AT_A_LOSS": (often(sweep, back_at="100.00"), None),
     "NOT_FOLLOWED": (partial(sweep, followed=False), None),
