@@ -14,8 +14,8 @@ from surveillance.tables import AlertTable
 
 def _part(name: str, title: str, **options: Any) -> tables.Column:
     """The home page shows the same parts."""
-    template = f'{{% include "desk/stake/{name}.html" with alert=record %}}'
-    return tables.TemplateColumn(template, verbose_name=title, exclude_from_export=True, **options)
+    template = f"desk/stake/{name}.html"
+    return tables.TemplateColumn(template_name=template, context_object_name="alert", verbose_name=title, **options)
 
 
 class RankedAlertTable(AlertTable):

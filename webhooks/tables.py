@@ -21,7 +21,7 @@ class DeliveryTable(tables.Table):
     created_at = InstantColumn("Time")
     event_type = tables.Column("Event")
     status = BadgeColumn()
-    attempts = tables.TemplateColumn(template_name="webhooks/attempts.html", orderable=False)
+    attempts = tables.TemplateColumn(template_name="webhooks/attempts.html", verbose_name="Attempts", orderable=False)
     due_at = InstantColumn("Next attempt")
     actions = actions_column("webhooks/delivery_actions.html")
 

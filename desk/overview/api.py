@@ -70,7 +70,10 @@ class Market(ViewSet):
 
     @extend_schema(parameters=[_QUERY], responses=MarketSerializer)
     def list(self, request: Request) -> Response:
-        """The picture of the home page: each product's trades against its range, in slices of five minutes."""
+        """The picture of the home page: each product's trades against its range, in slices of five minutes.
+
+        With no `date`, it is the latest day with trades.
+        """
         asked = self.asked(_QUERY)
         overview = overview_of(asked.get("date"), self.now)
         pages = Paginator(overview.of(asked.get("product")), PER_PAGE)

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from functools import cached_property
 from math import copysign
 
 from django.urls import reverse
-from django.utils import timezone
 
 from desk.overview.marks import Kind
 from desk.overview.selectors import Lane, Slice
@@ -27,11 +26,12 @@ LINKED = 6
 @dataclass(frozen=True)
 class Axis:
     period: Period
+    zone: tzinfo
 
     @classmethod
-    def around(cls, frame: Period) -> "Axis":
+    def around(cls, frame: Period, zone: tzinfo) -> "Axis":
         ends_at = max(frame.ends_at, frame.starts_at + SHORTEST_AXIS)
-        return cls(Period(frame.starts_at - TapeSlice.LENGTH, ends_at + TapeSlice.LENGTH))
+        return cls(Period(frame.starts_at - TapeSlice.LENGTH, ends_at + TapeSlice.LENGTH), zone)
 
     @cached_property
     def width(self) -> float:
@@ -56,10 +56,9 @@ class Axis:
         return f"M0 0H{self.width:g}" + "".join(f"M{self.x(at):g} -100V100" for at in self._round_times())
 
     def _round_times(self) -> list[datetime]:
-        """On the exchange's clock."""
         length = self.period.ends_at - self.period.starts_at
         step = next((step for step in TICK_STEPS if length / step <= MOST_TICKS), TICK_STEPS[-1])
-        midnight = timezone.localtime(self.period.starts_at).replace(hour=0, minute=0)
+        midnight = self.period.starts_at.astimezone(self.zone).replace(hour=0, minute=0)
         times = (midnight + step * count for count in range((length + timedelta(days=1)) // step + 1))
         return [at for at in times if 0.02 < self.x(at) / self.width < 0.98]
 
@@ -129,7 +128,7 @@ class Drawing:
     def links(self) -> Iterator[Link]:
         scope = {"product": self.lane.product.code} if self.lane.product else {}
         for peak in sorted(self._peaks, key=lambda peak: abs(peak.distance))[-LINKED:]:
-            since = timezone.localtime(peak.of.starts_at)
+            since = peak.of.starts_at
             period = {"since": since.isoformat(), "until": (peak.of.starts_at + TapeSlice.LENGTH).isoformat()}
             url = reverse("trades", query={**scope, **period, "screening": "out_of_range"})
             yield Link(self.axis.percent(self._x(peak.of)), f"{50 + height_of(peak.distance) / 2}%", peak, url)

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
 from functools import cached_property, reduce
 from operator import or_
 from typing import Any, NamedTuple
 
 from django.db.models import Max, Min, Q, QuerySet, Sum
+from django.utils import timezone
 
 from desk.overview import marks
 from desk.overview.marks import Kind, Mark
@@ -76,6 +77,12 @@ class Overview:
         if self.frame:
             self.frame = self._mark(self.frame, with_silence=follow)
         self.lanes = sorted(self._lanes.values(), key=lambda lane: lane.condition.gravity, reverse=True)
+
+    @cached_property
+    def zone(self) -> tzinfo:
+        """That of the products that traded, if they share one, and otherwise the exchange's."""
+        zones = {lane.product.zone for lane in self.lanes if lane.product and lane.total}
+        return zones.pop() if len(zones) == 1 else timezone.get_default_timezone()
 
     @cached_property
     def is_incomplete(self) -> bool:

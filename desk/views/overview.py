@@ -19,7 +19,7 @@ CHIPS_AT_HOME = 35
 
 
 class OverviewForm(Form):
-    date = DayField(label="Trading day", required=False, help_text="By default, the latest with trades.")
+    date = DayField(label="Trading day", required=False)
     product = CodeField(Product.objects.all(), required=False)
 
 
@@ -35,7 +35,7 @@ def in_brief(overview: Overview) -> dict[str, Any]:
     shown, others = overview.fill(lanes[:own]), lanes[own:]
     return {
         **_drawn(overview, [*shown, overview.together(others)] if others else shown),
-        "is_current": overview.day >= timezone.localdate(overview.now),
+        "is_current": overview.day >= timezone.localdate(overview.now, overview.zone),
         "others": len(others),
         "chips": others[:CHIPS_AT_HOME],
         "beyond_chips": max(len(others) - CHIPS_AT_HOME, 0),
@@ -47,7 +47,6 @@ class MarketPage(Page):
     permission = Can.SEE_MARKET
     template_name = "desk/market.html"
     title = "Overview of the market"
-    live = True
 
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
         form = OverviewForm(self.request.GET)
@@ -59,10 +58,10 @@ class MarketPage(Page):
 
 
 def _drawn(overview: Overview, lanes: list[Lane]) -> dict[str, Any]:
-    axis = Axis.around(overview.frame) if overview.frame else None
+    axis = Axis.around(overview.frame, overview.zone) if overview.frame else None
     return {
         "overview": overview,
         "axis": axis,
-        "zone": timezone.localtime(axis.period.starts_at).tzname() if axis else "",
+        "zone": axis.period.starts_at.astimezone(axis.zone).tzname() if axis else "",
         "drawings": [Drawing(lane, axis) for lane in lanes] if axis else [],
     }
