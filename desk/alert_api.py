@@ -64,7 +64,9 @@ class IdsField(serializers.ListField):
 
 class LoserSerializer(serializers.Serializer):
     participant = CodeField(allow_null=True)
-    loss = ExactField(help_text="In the alert's currency.")
+    loss = ExactField()
+    loss_of_orders = ExactField(help_text="With the other fills of the same orders.")
+    currency = serializers.CharField()
     trades = IdsField()
     cases = IdsField()
     notices = IdsField(help_text="Its lapse notices for these trades.")

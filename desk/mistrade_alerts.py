@@ -20,6 +20,8 @@ from mistrades.models import Case, LapseNotice
 from mistrades.services import rights
 from mistrades.services.applications import MOST_TRADES
 from rulebook.applications import Windows, lapse_notice_is_due
+from rulebook.terms import Side
+from rulebook.voting import gain
 from surveillance import losses
 from surveillance.models import Alert
 
@@ -38,6 +40,24 @@ class Loser:
     @cached_property
     def loss(self) -> Decimal:
         return sum((losses.loss_in(trade) or Decimal(0) for trade in self.trades), Decimal(0))
+
+    @cached_property
+    def loss_of_orders(self) -> Decimal:
+        """With the other fills of the same orders, as the firm's own page and an application count it."""
+        first, total = self.trades[0], self.loss
+        same_day = Trade.objects.filter(contracts.STANDS, instrument=first.instrument, trading_date=first.trading_date)
+        others = same_day.exclude(pk__any=[trade.pk for trade in self.trades]).exclude(reference=None)
+        for side, party in ((Side.BUY, "buyer"), (Side.SELL, "seller")):
+            if self.participant and (ids := {t.order(side) for t in self.trades if t.losing_side is side} - {""}):
+                for fill in others.filter(**{party: self.participant, f"{side}_order__in": ids}):
+                    fill.product, fill.instrument = first.product, first.instrument
+                    assert fill.reference is not None
+                    total -= gain(side, fill.price, fill.reference, fill.point_value)
+        return total
+
+    @cached_property
+    def currency(self) -> str:
+        return self.trades[0].terms.currency
 
     @cached_property
     def cases(self) -> list[Case]:

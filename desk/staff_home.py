@@ -18,6 +18,8 @@ from surveillance.selectors import announced_fast_markets
 SHOWN = 12
 PRESSING_SHOWN = 7
 NEWEST_SHOWN = 6
+# So many alerts are read for each line, since several may share one.
+READ_FOR_EACH = 3
 GAPS_SHOWN = 5
 WARNINGS_SHOWN = 5
 # Older alerts are left to their list, so that a backlog does not slow this page.
@@ -49,12 +51,23 @@ def context(user: User, day: date, now: datetime) -> dict[str, Any]:
 def _alerts(since: date, now: datetime) -> dict[str, Any]:
     unresolved = Alert.objects.filter(ranking.UNRESOLVED, trading_date__gte=since)
     named = unresolved.select_related("product", "instrument").defer("evidence")
+    named = named.annotate(firms=F("evidence__firms"))
+    pressing = ranking.in_brief(named.select_related("participant", "assignee"), now)
     return {
         "alerts_since": since,
         "open_alerts": unresolved.count(),
-        "pressing": ranking.in_brief(named.select_related("participant", "assignee"), now)[:PRESSING_SHOWN],
-        "newest": named.order_by("-occurred_at", "-pk")[:NEWEST_SHOWN],
+        "pressing": _one_for_each_episode(pressing, PRESSING_SHOWN),
+        "newest": _one_for_each_episode(named.order_by("-occurred_at", "-pk"), NEWEST_SHOWN),
     }
+
+
+def _one_for_each_episode(alerts: QuerySet[Any], most: int) -> list[Alert]:
+    """Each firm of a ring has an alert of its own. The first stands for all."""
+    first: dict[object, Alert] = {}
+    for alert in alerts[: most * READ_FOR_EACH]:
+        episode = (alert.code, alert.instrument_id, alert.trading_date, *sorted(alert.firms or []))
+        first.setdefault(episode if alert.firms else alert.pk, alert)
+    return list(first.values())[:most]
 
 
 def _counted(records: QuerySet[Any]) -> Any:

@@ -16,7 +16,7 @@ class CaseTable(tables.Table):
     id = tables.Column("Case", linkify=True)
     stage = tables.Column(order_by=("stage", "urgent_since"))
     deadline = tables.Column("Time left", empty_values=(), orderable=False, attrs={"cell": {"class": "number"}})
-    at_stake_eur = RoundedColumn("At stake, EUR", places=2, default="Not known")
+    at_stake_eur = RoundedColumn("At stake, EUR", places=2)
     title = tables.Column("Trades", linkify=True, orderable=False)
     applicant = tables.Column(linkify=True, default="Ex officio", order_by="applicant__code")
     urgent_since = InstantColumn("Received", zone="zone")

@@ -41,8 +41,9 @@ def confirm(actor: User, case: Case, now: datetime, *, fingerprint: str | None =
             Case.objects.filter(pk=case.pk).update(at_stake_eur=stakes.in_eur(claim.trade for claim in pending))
         proposed = _for_the_record(pending, figures)
         ledger.log(case, "case.confirmed", "The assessment is confirmed.", before="pending", assessment=proposed)
-        for outcome, claims in grouped.items():
-            _decide(ledger, case, claims, figures, outcome)
+        # A firm's banner shows its last notice, which should not be that fills in range were rejected.
+        for outcome in sorted(grouped, key=lambda each: each is not Outcome.REJECT):
+            _decide(ledger, case, grouped[outcome], figures, outcome)
         settling.settle(ledger, [claim.trade_id for claim in pending])
 
 

@@ -4,6 +4,7 @@ from itertools import product
 
 import pytest
 
+from accounts.models import Participant
 from desk import calls, ranking
 from market.models import FxRate
 from mistrades import selectors
@@ -94,12 +95,21 @@ def test_cases_go_by_stage_deadline_money_and_wait(people):
 @pytest.fixture
 def sweep(people, time_machine):
     """ALPHA sells 4 and 2 at 250 and 300 points too low, and ECHO 1 at 300. A point is worth EUR 25."""
-    fills = [("S0", 0, 12000, 1, "ALPHA"), ("S1", 1, 11750, 4, "ALPHA"), ("S2", 1, 11700, 2, "ALPHA")]
+    fills = [
+        ("S", 0, 12000, 1, "BRAVO"),
+        ("S0", 1, 11990, 1, "ALPHA"),
+        ("S1", 1, 11750, 4, "ALPHA"),
+        ("S2", 1, 11700, 2, "ALPHA"),
+    ]
     rows = (
-        f"{name},{DAY}T10:00:0{second}+02:00,FDAX-DEC,{price},{quantity},BRAVO,{seller}"
+        f"{name},{DAY}T10:00:0{second}+02:00,FDAX-DEC,{price},{quantity},BRAVO,{seller},O1"
         for name, second, price, quantity, seller in [*fills, ("S3", 2, 11700, 1, "ECHO")]
     )
-    load("trades", "\n".join(["trade_id,time,instrument,price,quantity,buyer,seller", *rows]), now=at("10:01", DAY))
+    load(
+        "trades",
+        "\n".join(["trade_id,time,instrument,price,quantity,buyer,seller,sell_order", *rows]),
+        now=at("10:01", DAY),
+    )
     time_machine.move_to(at("10:05", DAY), tick=False)
     return Alert.objects.get(subject="S1")
 
@@ -113,6 +123,7 @@ def test_a_mistrade_alert_says_who_lost_what_until_all_is_in_a_case(people, swee
 
     page = " ".join(client.get(sweep.get_absolute_url()).text.split())
     assert "ALPHA</a> lost EUR 40,000.00" in page and "ECHO</a> lost EUR 7,500.00" in page
+    assert "With the order's other fills, EUR 40,250.00" in page
     assert 'name="trades" value="S1 S2"' in page and "Send the notice" not in page
     assert standing() == ("47500.00", 75, f"{DAY}T10:30:01+02:00", None)
 
@@ -151,6 +162,18 @@ def test_an_alert_knows_its_neighbours_in_the_list_that_led_to_it(people):
     )
     alerts.work(people.supervisor, [second], NOW, action="close", reason="duplicate")
     assert client.get(first.get_absolute_url() + query).context["next_url"] == third.get_absolute_url() + query
+
+
+def test_a_ring_takes_one_line_at_home(people):
+    about, firms = trade("T1"), ["ALPHA", "BRAVO", "ECHO"]
+    ring = {"code": "circular_trading", "score": 99, "evidence": {"firms": firms}, "instrument": about.instrument}
+    when = {"occurred_at": NOW, "last_at": NOW, "trading_date": NOW.date(), "product": about.product}
+    found = [
+        Alert(key=firm.code, participant=firm, **ring, **when) for firm in Participant.objects.filter(code__in=firms)
+    ]
+    alerts.reconcile([], found, NOW)
+    home = signed_in(people.supervisor).get("/").text
+    assert home.count("Circular trading in") == 1 and "ALPHA, BRAVO, ECHO" in home
 
 
 def test_supervisors_alone_are_called_until_somebody_takes_the_matter_up(people, sweep):
