@@ -39,13 +39,17 @@ class Limit:
 
 @dataclass(frozen=True)
 class LosingOrder:
-    """`trades` are its fills that are out of range. The loss is that of all its fills, as an application counts it."""
+    """`trades` are its fills that are out of range, and `loss` is theirs: that is what an application can undo.
+
+    The minimum damage is held against `order_loss_eur`, the loss of all its `fills`.
+    """
 
     trades: list[Trade]
     limit: Limit
     loss: Decimal
     currency: str
-    loss_eur: Fraction | None
+    fills: int
+    order_loss_eur: Fraction | None
     outcome: Outcome
     reason: Reason | None
 
@@ -132,8 +136,9 @@ def _assessed(
     hopeful = [(fill, result) for fill, result in pairs if result.outcome is not Outcome.REJECT] or pairs
     limits = [(Limit.next_of(fill.windows, now, fill.right_expires_at), result) for fill, result in hopeful]
     limit, result = min(limits, key=lambda each: each[0].at)
-    loss = sum((fill.loss or Decimal(0) for fill in named), Decimal(0))
-    return LosingOrder(trades, limit, loss, named[0].currency, result.order_loss_eur, result.outcome, result.reason)
+    loss = sum((fill.loss or Decimal(0) for fill, _ in pairs), Decimal(0))
+    currency, whole_order = named[0].currency, result.order_loss_eur
+    return LosingOrder(trades, limit, loss, currency, len(named), whole_order, result.outcome, result.reason)
 
 
 def _other_fills(firm: Participant, orders: Sequence[list[Trade]]) -> defaultdict[Hashable, list[Trade]]:

@@ -12,9 +12,11 @@ from rulebook.figures import rounded
 class LosingOrderSerializer(serializers.Serializer):
     instrument = CodeField(source="first.instrument")
     trades = serializers.SerializerMethodField(help_text="The ids of its fills that are out of range.")
-    loss = ExactField(help_text="Of all its fills, in `currency`.")
+    loss = ExactField(help_text="Of those fills, in `currency`.")
     currency = serializers.CharField()
-    loss_eur = serializers.SerializerMethodField(help_text="Null without a recent exchange rate.")
+    order_loss_eur = serializers.SerializerMethodField(
+        help_text="Of all its fills, which counts for the minimum damage. Null without a recent exchange rate."
+    )
     expires_at = serializers.DateTimeField(source="limit.at", help_text="The next time limit.")
     limit = serializers.CharField(
         source="limit.kind", help_text="`early`: after it the minimum damage applies. `late` or `notice`: the last."
@@ -25,8 +27,8 @@ class LosingOrderSerializer(serializers.Serializer):
     def get_trades(self, order: losses.LosingOrder) -> list[int]:
         return [trade.pk for trade in order.trades]
 
-    def get_loss_eur(self, order: losses.LosingOrder) -> str | None:
-        return None if order.loss_eur is None else f"{rounded(order.loss_eur, 2):f}"
+    def get_order_loss_eur(self, order: losses.LosingOrder) -> str | None:
+        return None if order.order_loss_eur is None else f"{rounded(order.order_loss_eur, 2):f}"
 
 
 class LosingOrders(ViewSet):

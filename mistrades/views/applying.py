@@ -18,8 +18,7 @@ from market import selectors as market
 from market.models import Trade
 from mistrades import forms, selectors
 from mistrades.services import applications
-from mistrades.views.cases import AboutCase
-from rulebook.applications import Outcome
+from mistrades.views.cases import AboutCase, worthwhile_first
 
 
 class Apply(ActionPage):
@@ -58,9 +57,9 @@ class Apply(ActionPage):
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
         assert self.actor.participant
         first_at = min((trade.time for trade in self.picked), default=self.now)
-        lines = selectors.preview(self.actor.participant, self.picked, self.now, firm=self.actor.participant_id)
-        # An order's first fills are mostly in range. Their rejection is not what the applicant came to read.
-        lines.sort(key=lambda line: line.proposal == Outcome.REJECT)
+        lines = worthwhile_first(
+            selectors.preview(self.actor.participant, self.picked, self.now, firm=self.actor.participant_id)
+        )
         return super().get_context_data(
             lines=lines,
             proposal=dict(Counter(line.proposal for line in lines)),

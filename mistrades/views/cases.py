@@ -11,8 +11,9 @@ from accounts.models import Participant
 from common.web.access import Can
 from common.web.views import Guarded, ListPage, Page
 from mistrades import filters, own_cases, selectors, tables
-from mistrades.models import Case
-from mistrades.selectors import CaseFile
+from mistrades.models import Case, Claim
+from mistrades.selectors import CaseFile, Line
+from rulebook.applications import Outcome, Reason
 
 LINES_ON_A_PAGE = 100
 
@@ -51,7 +52,29 @@ class CasePage(AboutCase, Page):
 
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
         bookings = tables.BookingTable(self.file.bookings, orderable=False, exclude=["case_id", "booked_at"])
-        return super().get_context_data(case=self.case, file=self.file, bookings=bookings)
+        lines = worthwhile_first(self.file.lines)
+        # Fills in range are named to count towards the loss. That they stand does not make the case a failure.
+        states = {state for state, _ in self.file.states}
+        if all(line.figures.reason == Reason.WITHIN_RANGE for line in lines if _is_rejected(line)):
+            states = states - {Claim.State.REJECTED} or states
+        return super().get_context_data(
+            case=self.case,
+            file=self.file,
+            lines=lines,
+            states=sorted(states, key=lambda state: (state == Claim.State.REJECTED, state)),
+            bookings=bookings,
+        )
+
+
+def worthwhile_first(lines: list[Line]) -> list[Line]:
+    """An order's first fills are mostly in range, and their rejection is not what anybody came to read."""
+    return sorted(lines, key=_is_rejected)
+
+
+def _is_rejected(line: Line) -> bool:
+    if line.claim and line.claim.state != Claim.State.PENDING:
+        return line.claim.state == Claim.State.REJECTED
+    return line.proposal == Outcome.REJECT
 
 
 def pdf_response(file: CaseFile, now: Any) -> HttpResponse:

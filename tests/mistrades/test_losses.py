@@ -50,7 +50,7 @@ def listed(people, now=NOW):
 
 def test_what_expires_first_comes_first_and_what_would_fail_comes_last(people):
     assert listed(people) == [
-        ("SWEEP1 SWEEP2", losses.Limit(at("12:05"), "early"), D(2500), "cancel"),
+        ("SWEEP1 SWEEP2", losses.Limit(at("12:05"), "early"), D(2000), "cancel"),
         ("LATE", losses.Limit(at("12:20"), "late"), D(50_000), "vote"),
         ("FRESH", losses.Limit(at("12:28"), "early"), D(2500), "cancel"),
         ("SMALL", losses.Limit(at("12:10"), "late"), D(25_000), "reject"),
@@ -83,7 +83,7 @@ def test_the_api_gives_the_same(people, time_machine):
         "trades": [trade("LATE").pk],
         "loss": "50000",
         "currency": "EUR",
-        "loss_eur": "50000.00",
+        "order_loss_eur": "50000.00",
         "expires_at": "2019-04-10T12:20:00+02:00",
         "limit": "late",
         "outcome": "vote",
@@ -123,6 +123,23 @@ def test_home_puts_a_vote_among_the_orders_by_its_time(people, time_machine):
         "Your vote",
         "is to be rejected",
     ]
+
+
+def test_home_gives_the_loss_that_can_be_undone_and_that_of_the_whole_order(people, time_machine):
+    time_machine.move_to(NOW)
+    text = " ".join(strip_tags(signed_in(people.rival).get("/").text).split())
+    card = re.search(r"EUR 2,000.00 lost You bought 3 F1 at 1,020.0 to 1,040.0 .*? Apply for cancellation", text)[0]
+    assert "2 of the order's 3 fills" in card and "the whole order counts: EUR 2,500.00" in card
+
+
+def test_a_case_is_not_headed_rejected_for_fills_that_were_in_range(people):
+    def heading(case):
+        decisions.confirm(people.supervisor, case, NOW)
+        page = signed_in(people.rival).get(case.get_absolute_url()).text
+        return re.findall(r"badge \w+\">(\w+)", re.search(r"<h1>.*</h1>", page, re.DOTALL)[0])
+
+    assert heading(apply(people.rival, "INSIDE SWEEP1 SWEEP2", "11:59")) == ["Cancelled"]
+    assert heading(apply(people.rival, "SMALL", "11:59")) == ["Rejected"]
 
 
 def test_the_list_of_trades_starts_with_them_too_until_it_is_sorted(people, time_machine):
