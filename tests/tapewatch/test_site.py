@@ -169,6 +169,10 @@ def _keeping_the_connection():
         signal.connect(close_old_connections)
 
 
+def in_schema(url):
+    return re.sub(r"/\d+/", "/{id}/", url.partition("?")[0])
+
+
 @pytest.mark.usefixtures("_keeping_the_connection")
 @pytest.mark.parametrize("who", ["supervisor", "admin", "alpha"])
 def test_schemathesis_finds_no_server_error(people, urls, who):
@@ -178,15 +182,13 @@ def test_schemathesis_finds_no_server_error(people, urls, who):
     headers = {
         "Authorization": f"Bearer {tokens.issue(None, NOW, user=getattr(people, who), name='Test', scope='write')[1]}"
     }
-    known_ids = {
-        re.sub(r"/\d+/", "/{id}/", url): int(found[1]) for url in urls.values() if (found := re.search(r"/(\d+)/", url))
-    }
+    known_ids = {in_schema(url): int(found[1]) for url in urls.values() if (found := re.search(r"/(\d+)/", url))}
     mine = {
         (name, method) for name, methods in routes.API.items() for method, allowed in methods.items() if who in allowed
     }
     # The admin shares most of its reading with the supervisor, who has covered it.
     mine -= {(name, method) for name, method in mine if who == "admin" and "supervisor" in routes.API[name][method]}
-    operations = [schema[re.sub(r"/\d+/", "/{id}/", urls[name])][method] for name, method in sorted(mine)]
+    operations = [schema[in_schema(urls[name])][method] for name, method in sorted(mine)]
     assert len(operations) > 20
     for operation in operations:
 
