@@ -1,7 +1,6 @@
 """Keeping the child processes of `tapewatch up` running, and ending them with it."""
 
 import ctypes
-import errno
 import os
 import signal
 import subprocess
@@ -10,12 +9,11 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 RESTART_PAUSE_SECONDS = 2
 STOP_PATIENCE_SECONDS = 8
-# Beside a busy process this leaves a tenth of the core.
-NICENESS = 10
+# Beside a busy process this leaves a quarter of the core, so no queue starves and its locks are soon let go.
+NICENESS = 5
 _PR_SET_PDEATHSIG = 1
 
 
@@ -36,15 +34,14 @@ class Child:
             self._end_group()
         self.started = time.monotonic()
         self.process = subprocess.Popen(
-            self.command,
+            ["nice", "-n", str(NICENESS), *self.command] if self.gives_way else self.command,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             pass_fds=self.inherited_files,
-            start_new_session=True,
+            # Not a session of its own: Linux shares the cores out by session first, and `nice` counts only within one.
+            process_group=0,
             preexec_fn=_end_with_parent,
         )
-        if self.gives_way:
-            _give_way(self.process.pid)
 
     def ask_to_stop(self) -> None:
         if self.process is not None:
@@ -76,20 +73,6 @@ def stop(children: Sequence[Child]) -> None:
     until = time.monotonic() + STOP_PATIENCE_SECONDS
     for child in children:
         child.wait_or_kill(until)
-
-
-def _give_way(pid: int) -> None:
-    with suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, pid, min(os.getpriority(os.PRIO_PROCESS, 0) + NICENESS, 19))
-    # Linux may share the cores out by session first, and each child has its own. It allows ten changes a second.
-    for _ in range(3):
-        try:
-            Path(f"/proc/{pid}/autogroup").write_text(str(NICENESS))
-            return
-        except OSError as error:
-            if error.errno != errno.EAGAIN:
-                return
-            time.sleep(0.1)
 
 
 def _end_with_parent() -> None:
