@@ -120,6 +120,11 @@ class Burst:
     def force(self) -> float:
         return prod(self.ratios)
 
+    @property
+    def ranges(self) -> float:
+        """The rise, as a multiple of a usual day's range."""
+        return self.rise / max(self.usual.range, _RANGES[0])
+
     def surroundings(self, limits: Limits) -> Period:
         """The time whose trades `episode` needs."""
         return Period(self.starts_at - limits.span("run_up_seconds"), self.starts_at + _AFTERMATH)
@@ -207,7 +212,7 @@ def _starts(tape: _Tape, earlier: Sequence[tuple[Usual, Usual]], limits: Limits)
             travel=tape.travel[tape.place(at + _TRAVEL_WITHIN)] - tape.travel[start],
             usual=norm,
         )
-        is_plain = rise >= limits.number("plain_times") * max(norm.range, _RANGES[0])
+        is_plain = burst.ranges >= limits.number("plain_times")
         if rise >= limits.share("rise_percent") and (is_plain or burst.force >= force):
             yield burst
 
@@ -236,13 +241,14 @@ def episode(burst: Burst, deals: Sequence[Deal], limits: Limits) -> Episode:
     trades = [deal.ref("bought" if deal.buyer.firm in early else "sold") for deal in own]
     trades += [deal.ref("rise") for deal in rising if deal.buyer.firm not in early and deal.seller.firm not in early]
     usual = burst.usual
+    figures = {"peak": plain(peak), "force": plain(figure(burst.force)), "ranges": plain(figure(burst.ranges))}
     return Episode(
         Code.PUMP_AND_DUMP,
         list(early),
         f"A burst of trading drove the price up {roughly(100 * burst.rise)}%"
         + (f", and {listed(list(early))} had bought early" if early else ""),
         sentences,
-        [Instance(burst.starts_at, burst.peak_at, text, trades=trades, side=Side.BUY, figures={"peak": plain(peak)})],
+        [Instance(burst.starts_at, burst.peak_at, text, trades=trades, side=Side.BUY, figures=figures)],
         [
             Part("Matches in a minute", Decimal(burst.matches), figure(usual.matches), Unit.COUNT,
                  strength(rush, 2, 30), "a usual day's most"),
