@@ -5,7 +5,7 @@ import csv
 import random
 import shutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -14,12 +14,15 @@ from playwright.sync_api import Browser, Page, sync_playwright
 from benchmarks import bench
 
 Rows = list[dict[str, Any]]
+# A firm's home lists only its most urgent orders.
+TRADES_A_FIRM = 10
+_FIRST_INSTRUMENT = 1000
 
 
-def _trades(number: int) -> Rows:
-    """P1 sells too cheaply, a second after a normal trade."""
+def _trades(number: int, seller: str) -> Rows:
+    """The firm sells too cheaply, a second after a normal trade. Each loss is the largest yet, so it ranks first."""
     now = datetime.now(UTC)
-    terms = {"instrument": f"I{number}", "quantity": 1, "buyer": "P0", "seller": "P1"}
+    terms = {"instrument": f"I{number}", "quantity": number, "buyer": "P0", "seller": seller}
     return [
         {"trade_id": f"N{number}", "time": (now - timedelta(seconds=1)).isoformat(), "price": 5000, **terms},
         {"trade_id": f"X{number}", "time": now.isoformat(), "price": 4000, **terms},
@@ -35,11 +38,11 @@ def _home_page(browser: Browser, site: bench.Site, *person: str) -> Page:
     return page
 
 
-def _until_shown(pages: list[Page], send: Callable[[Rows], object], number: int) -> float:
+def _until_shown(pages: list[Page], send: Callable[[Rows], object], number: int, seller: str) -> float:
     # So that the trades fall anywhere between two looks for news, and between two sweeps.
     time.sleep(1 + random.random())
     started = time.perf_counter()
-    send(_trades(number))
+    send(_trades(number, seller))
     for page in pages:
         page.wait_for_function(f"() => document.getElementById('home').textContent.includes('I{number}')", polling=10)
     return time.perf_counter() - started
@@ -50,7 +53,7 @@ def measure(count: int) -> None:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
         )
-        pages = [_home_page(browser, site, *who) for who in (("staff", "supervisor"), ("firm", "trader", "P1"))]
+        staff = _home_page(browser, site, "staff", "supervisor")
         token = site.call("feed_token")
 
         def post(rows: Rows) -> None:
@@ -62,8 +65,18 @@ def measure(count: int) -> None:
                 writer.writeheader()
                 writer.writerows(rows)
 
-        for first, door, send in ((1000, "Posted", post), (1500, "Watched folder", drop)):
-            delays = [_until_shown(pages, send, number) for number in range(first, first + count)]
+        def delays_of(send: Callable[[Rows], object], numbers: range) -> Iterator[float]:
+            for start in numbers[::TRADES_A_FIRM]:
+                seller = f"P{1 + (start - _FIRST_INSTRUMENT) // TRADES_A_FIRM}"
+                with _home_page(browser, site, f"trader-{seller}", "trader", seller) as own:
+                    for number in range(start, min(start + TRADES_A_FIRM, numbers.stop)):
+                        yield _until_shown([staff, own], send, number, seller)
+
+        for first, door, send in (
+            (_FIRST_INSTRUMENT, "Posted", post),
+            (_FIRST_INSTRUMENT + 500, "Watched folder", drop),
+        ):
+            delays = list(delays_of(send, range(first, first + count)))
             print(
                 f"{door}: {count} trades on both pages in {bench.percentile(delays, 0.5):.2f} s at p50, "
                 f"{max(delays):.2f} s at worst"
