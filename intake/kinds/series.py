@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from django.db.models import Model
 
+from common.bulk.relation import Relation
 from common.bulk.workspace import PRICE
 from intake.batch import Batch
 from intake.checking.columns import INSTRUMENT, OWNING_PRODUCT, TIME, Number, fraction
@@ -34,7 +35,7 @@ class Series(Kind):
         added = batch.record_days(found.fresh).total()
         if found.superseded:
             series.remove(batch.space, table, found.superseded)
-            batch.footprint.instruments = batch.record_periods(batch.staged)
+            batch.footprint.instruments = batch.record_periods(Relation.union(batch.staged, found.superseded))
         else:
             batch.footprint.instruments = spans.by_instrument(batch.space, found.fresh)
         return added

@@ -98,7 +98,7 @@ class Trades(Kind):
         trade_warnings.warn(batch, new, days)
         if without and without.superseded:
             removal.delete(Trade.objects.filter(pk__any=batch.space.column(f"SELECT id FROM {without.superseded}")))
-            removed = batch.record_periods(trades)
+            removed = batch.record_periods(Relation.union(trades, without.superseded))
         screening.take_in(batch.space, new, batch.load, batch.now, removed=removed)
         return added
 

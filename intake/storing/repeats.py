@@ -18,6 +18,7 @@ class Comparison:
     # The stored rows that stand for incoming ones, with the `feed_product_id` and `feed_date` of those.
     repeated: Relation | None = None
     # The stored rows that a replacement removes: those of the repeated loads that this file does not have.
+    # One can lie outside the span of its instrument's incoming rows, so it has its `product_id` too.
     superseded: Relation | None = None
 
 
@@ -76,7 +77,10 @@ def compare(batch: Batch, incoming: Relation, earlier: Relation, identity: Seque
     )
     if choice != Repeats.REPLACE:
         return found
-    lacking = f"SELECT * EXCLUDE (copy) FROM {old} b ANTI JOIN {new} a ON {same} WHERE list_contains(?, load_id)"
+    lacking = f"""
+        SELECT * EXCLUDE (copy) FROM (FROM {old} b ANTI JOIN {new} a ON {same} WHERE list_contains(?, load_id))
+        JOIN (SELECT DISTINCT instrument_id, product_id FROM {new}) USING (instrument_id)
+    """
     superseded = space.table(lacking, list(by_load))
     if not (removed := space.size(superseded)):
         return found

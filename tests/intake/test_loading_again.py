@@ -14,7 +14,7 @@ from intake.checking.problems import RepeatedRows
 from intake.doors import inbox
 from market.models import Load, Trade, WithdrawnTrade
 from surveillance.models import Alert, ScreeningDay
-from tests.helpers import EXAMPLES, NOW, apply, at, command, export, load, signed_in, trade
+from tests.helpers import EXAMPLES, NOW, apply, at, command, export, future, load, signed_in, trade
 
 
 def tape(*minutes):
@@ -175,3 +175,20 @@ def test_a_saved_mapping_is_used_for_the_next_file_with_those_columns(people):
 @pytest.mark.parametrize("kind", kinds.KINDS.values(), ids=kinds.KINDS)
 def test_each_kind_is_known_by_its_file_name(kind):
     assert kinds.by_file_name(f"{kind.name.replace('-', '_').title()} 2019-04-10.csv.gz") is kind
+
+
+def test_a_replacement_screens_again_where_it_only_removes_rows(db):
+    """R2's removed rows lie in the file's period, but days before the file's own rows of R2."""
+    future("REPLACED", instruments=("R1", "R2"))
+    kept = "2019-04-08 09:00,R1,100{0}\n2019-04-10 12:00,R2,100{0}"
+    references, trades = "time,instrument,price\n", "time,instrument,price,quantity\n"
+    own = Trade.objects.filter(instrument__code="R2", trading_date="2019-04-08")
+
+    load("references", references + kept.format("") + "\n2019-04-08 10:00,R2,50")
+    load("trades", trades + kept.format(",1") + "\n2019-04-08 10:00,R2,100,1")
+    assert own.get().flagged
+    load("references", references + kept.format(""), repeats="replace")
+    assert own.get().flagged is None
+    load("trades", trades + kept.format(",1"), repeats="replace")
+    assert not own.exists()
+    assert not ScreeningDay.objects.filter(instrument__code="R2", trading_date="2019-04-08").exists()
