@@ -27,6 +27,7 @@ LEASE = timedelta(minutes=1)
 SIDE_BY_SIDE = 8
 LOOK_SECONDS = 0.5
 LONGEST_SWEEP = timedelta(minutes=1)
+LOG_KEPT_FOR = timedelta(days=90)
 
 
 def send_due(now: datetime) -> None:
@@ -49,6 +50,13 @@ def send_due(now: datetime) -> None:
                 _record(delivery, sent.result(), sent_at)
                 if sent.result().error:
                     failed.add(delivery.endpoint_id)
+
+
+def prune_log(now: datetime) -> None:
+    """Deliveries that are over, and were last tried long ago."""
+    since = now - LOG_KEPT_FOR
+    over = Delivery.objects.filter(created_at__lt=since).exclude(status=Delivery.Status.QUEUED)
+    over.exclude(attempts__at__gte=since).delete()
 
 
 @transaction.atomic

@@ -118,6 +118,19 @@ def test_a_receiver_can_ask_for_a_pause_or_for_no_more(people, receiver, add):
     assert (Delivery.objects.get().status, Endpoint.objects.get().state) == ("failed", "off")
 
 
+def test_the_log_forgets_only_what_is_over_and_was_last_tried_90_days_ago(people, add):
+    endpoint = add()
+    _, sent_again = (services.send_test(people.admin, endpoint, NOW) for _ in range(2))
+    sending.send_due(NOW)
+    services.send_again(people.admin, sent_again, NOW)
+    sending.send_due(NOW + timedelta(days=2))
+    waiting = services.send_test(people.admin, endpoint, NOW)
+    sending.prune_log(NOW + timedelta(days=89))
+    assert Delivery.objects.count() == 3
+    sending.prune_log(NOW + timedelta(days=91))
+    assert set(Delivery.objects.all()) == {sent_again, waiting}
+
+
 def test_a_slow_receiver_holds_up_no_other(people, receiver, add, monkeypatch):
     monkeypatch.setattr(transport, "PATIENCE_SECONDS", 1.5)
     slow, quick = add("/slow"), add("/quick")
