@@ -37,7 +37,8 @@ class Home(Page):
         key = f"home:{self.actor.role}:{news.for_staff()}"
         work = self._shared(key, "desk/home_region.html", self._work, WORK_SHARED_SECONDS)
         picture = self._shared("home:picture", "desk/overview/brief.html", self._picture, PICTURE_SHARED_SECONDS)
-        return HttpResponse(work + picture)
+        own = render_to_string("desk/home/reports.html", {"reports": awaiting_approval_by(self.actor)})
+        return HttpResponse(own + work + picture)
 
     def get_template_names(self) -> list[str]:
         return ["desk/own_home.html" if self.actor.participant else "desk/home.html"]
