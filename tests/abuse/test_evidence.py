@@ -3,7 +3,6 @@ from decimal import Decimal as D
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
-from django.template.loader import render_to_string
 
 from abuse import evidence_page
 from abuse.evidence import Flow, evidence_of
@@ -48,8 +47,10 @@ def test_any_instance_can_be_chosen_and_only_the_firms_own_orders_are_stressed(p
     alert = abuse_alert(Code.WASH_TRADE, "FDAX-JUN", ["ALPHA"], instances(102), sentence="<b>Bold</b>")
     context = evidence_page.context(alert, {"instance": asked})
     assert list(context["drawn"]["orders"]) == ([f"own {number - 1}"] if number else [f"own {n}" for n in range(102)])
-    page = render_to_string("abuse/evidence.html", context)
-    assert page.count(">Replay</a>") == (2 if number == 101 else 100)
+    page = signed_in(people.auditor).get(alert.get_absolute_url(), {"sort": "due_at", "instance": asked}).text
+    assert page.count('aria-label="Replay instance') == (2 if number == 101 else 100)
+    # The list's order goes along, so that "Next" stays the same alert.
+    assert 'href="?sort=due_at&amp;instance=101"' in page
     assert "&lt;b&gt;Bold" in page and "1,261 contracts" in page and "4.5 contracts (the usual order)" in page
 
 
