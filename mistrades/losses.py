@@ -14,10 +14,11 @@ from market.models import Trade
 from mistrades import contracts, wording
 from mistrades.facts import Facts
 from mistrades.models import Claim, LapseNotice
-from rulebook import applications, voting
+from rulebook import applications
 from rulebook.applications import EARLY_WINDOW, LATE_WINDOW, Outcome, Reason, Windows
 from rulebook.periods import LONGEST_DAY
 from rulebook.terms import Origin
+from surveillance.losses import loss_in
 
 # Of the trades in their first 30 minutes, and of the older ones, so many each are read, oldest first.
 # A firm's open pages ask again with each piece of news, which in a crash is every second.
@@ -121,10 +122,7 @@ def open_to_application(firm: Participant, now: datetime) -> list[list[Trade]]:
 
 def loss_on(trade: Trade, firm: int | None) -> Decimal | None:
     """In the product's currency, if the trade is out of range to this firm's disadvantage."""
-    side = trade.losing_side
-    if not (trade.flagged and side and trade.reference is not None and trade.sides_of(firm) == [side]):
-        return None
-    return -voting.gain(side, trade.price, trade.reference, trade.point_value)
+    return loss_in(trade) if trade.flagged and trade.sides_of(firm) == [trade.losing_side] else None
 
 
 def _assessed(

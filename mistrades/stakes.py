@@ -12,7 +12,7 @@ from market import selectors
 from market.models import Disposition, Trade
 from mistrades import contracts
 from mistrades.assessment import Figures
-from mistrades.models import Claim, Right, VotingRight
+from mistrades.models import Case, Claim, Right, VotingRight
 from rulebook import take_over
 from rulebook.bookings import BookingKind
 from rulebook.figures import rounded
@@ -49,6 +49,14 @@ def in_eur(trades: Iterable[Trade]) -> Decimal | None:
             return None
         total += Fraction(loss) / Fraction(rate)
     return rounded(total, 2)
+
+
+def state_where_missing(product_id: int) -> None:
+    """For the cases that an earlier release opened. One that is being worked on just now is not waited for."""
+    in_product = Claim.objects.filter(trade__product=product_id).values("case")
+    for case in Case.objects.filter(pk__in=in_product, at_stake_eur=None).select_for_update(skip_locked=True):
+        case.at_stake_eur = in_eur(selectors.trades_in_full().filter(claims__case=case))
+        case.save(update_fields=["at_stake_eur"])
 
 
 def benefited_side(claim: Claim) -> Side:

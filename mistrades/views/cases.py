@@ -8,6 +8,7 @@ from django.shortcuts import get_object_or_404
 from django.utils.http import content_disposition_header
 
 from accounts.models import Participant
+from common.documents.exports import Sheet
 from common.web.access import Can
 from common.web.views import Guarded, ListPage, Page
 from mistrades import filters, own_cases, selectors, tables
@@ -41,6 +42,12 @@ class Cases(ListPage):
             return own_cases.of(self.actor)
         self.table_class, self.filterset_class = tables.CaseTable, filters.CaseFilters
         return selectors.in_order_of_urgency(selectors.cases_for_display().visible_to(self.actor))
+
+    def sheet(self, records: Any) -> Sheet:
+        # Scripts rely on the columns' places, so an export only ever grows at its end.
+        if "at_stake_eur" in self.table.columns:
+            self.table.sequence = [*(name for name in self.table.sequence if name != "at_stake_eur"), "at_stake_eur"]
+        return super().sheet(records)
 
 
 class CasePage(AboutCase, Page):

@@ -7,7 +7,7 @@ import pytest
 from accounts.models import Participant
 from desk import calls, ranking
 from market.models import FxRate
-from mistrades import selectors
+from mistrades import selectors, stakes
 from mistrades.models import Case, LapseNotice
 from mistrades.services import applications, decisions
 from rulebook import priority
@@ -89,6 +89,8 @@ def test_cases_go_by_stage_deadline_money_and_wait(people):
     )
     listed = signed_in(people.auditor).get("/api/v1/cases/ranked/").json()
     assert [case["id"] for case in listed] == [case.pk for case in ranked]
+    header = signed_in(people.auditor).get("/cases/?export=csv").getvalue().decode("utf-8-sig").splitlines()[0]
+    assert header == "id,stage,deadline,title,applicant,urgent_since,closed_at,at_stake_eur"
     assert "at_stake_eur" not in signed_in(people.bravo).get(f"/api/v1/cases/{ranked[-1].pk}/").json()
 
 
@@ -138,6 +140,14 @@ def test_a_mistrade_alert_says_who_lost_what_until_all_is_in_a_case(people, swee
     ]
 
 
+def test_a_case_of_an_earlier_release_gets_its_money_at_stake(people, sweep):
+    case = applications.apply(people.alpha, people.alpha.participant, [trade("S1"), trade("S2")], at("10:04", DAY))
+    decisions.confirm(people.supervisor, case, at("10:05", DAY))
+    Case.objects.update(at_stake_eur=None)
+    stakes.state_where_missing(sweep.product_id)
+    assert Case.objects.get(pk=case.pk).at_stake_eur == 40_000
+
+
 def test_one_step_sends_the_notice_for_each_of_a_losers_trades_or_selects_all_for_review(people, sweep, time_machine):
     client, url = signed_in(people.supervisor), f"/alerts/{sweep.pk}/notify/"
     assert "No notice is due" in client.post(url, {"participant": "ALPHA"}).text
@@ -178,7 +188,7 @@ def test_a_ring_takes_one_line_at_home(people):
 
 def test_supervisors_alone_are_called_until_somebody_takes_the_matter_up(people, sweep):
     case = apply(people.alpha, "T1", "10:10")
-    called = signed_in(people.supervisor).get("/api/v1/calls/").json()
+    called = signed_in(people.supervisor).get("/api/v1/supervisor-calls/").json()
     assert [(call["key"], call["title"]) for call in called] == [
         (f"alert-{sweep.pk}", "Urgent alert"),
         (f"case-{case.pk}", "New application"),
