@@ -10,22 +10,8 @@ from common.locks import Lock
 from compliance.checks import CHECKS
 from rulebook.abuse.patterns import Code
 from tests.stack import tutorial
+from tests.stack.looking import SERIOUS_VIOLATIONS
 from tests.stack.running import Stack, eventually
-
-# axe's time goes with the number of elements, so of the rows that are built alike it sees the first.
-SERIOUS_VIOLATIONS = """async () => {
-    for (const list of document.querySelectorAll("tbody, ol.replay")) {
-        const builds = new Set();
-        for (const row of [...list.children]) {
-            const build = [row, ...row.querySelectorAll("*")].map((each) => each.tagName + each.className).join();
-            builds.has(build) ? row.remove() : builds.add(build);
-        }
-    }
-    const { violations } = await axe.run({ resultTypes: ["violations"], preload: false });
-    return violations
-        .filter(({ impact }) => impact === "serious" || impact === "critical")
-        .map(({ id, nodes }) => `${id} ${nodes[0].html.slice(0, 120)}`);
-}"""
 
 
 @pytest.fixture(scope="module")

@@ -60,7 +60,7 @@ def one_investigation(supervisor, colleague):
     press(supervisor, "Back to the alert")
 
     press(supervisor, "Investigate")
-    supervisor.get_by_label("Note").fill("The layers go within a second of each fill.")
+    supervisor.get_by_label("Note").fill("The layers go within seconds of each fill.")
     press(supervisor, "Add the note")
     shows(supervisor, "The layers go", "investigation")
     press(supervisor, "Decide")
