@@ -207,7 +207,7 @@ def _of_order(name: OrderName, events: list[OrderEvent]) -> Exhibit:
 
 def _instrument(instrument: Instrument, at: datetime) -> stor.InstrumentFacts:
     product = instrument.product
-    terms = product.terms_at(at)
+    terms, series = product.terms_at(at), instrument.terms_on(product.trading_date(at))
     return {
         "code": instrument.code,
         "product": product.code,
@@ -215,8 +215,8 @@ def _instrument(instrument: Instrument, at: datetime) -> stor.InstrumentFacts:
         "product_isin": product.isin or None,
         "type": product.type,
         "kind": instrument.kind,
-        "expiry": instrument.expiry.isoformat() if instrument.expiry else None,
-        "strike": _decimal(instrument.strike),
+        "expiry": series.expiry.isoformat() if series.expiry else None,
+        "strike": _decimal(series.strike),
         "put_call": instrument.put_call or None,
         "currency": terms.currency,
         "contract_value": plain(terms.contract_value),

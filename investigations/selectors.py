@@ -14,6 +14,7 @@ from investigations.models import Exhibit, Investigation, KeptFile, Report, Step
 from investigations.models.exhibits import ExhibitQuerySet
 from market.models import Trade
 from surveillance.models import Alert
+from surveillance.selectors import same_episode
 
 
 def investigations_for(user: User) -> QuerySet[Investigation]:
@@ -53,9 +54,8 @@ def with_their_rings(alerts: Collection[Alert]) -> list[Alert]:
     """An episode of several firms has an alert for each."""
     wanted = Q(pk__in=[alert.pk for alert in alerts])
     for alert in alerts:
-        if alert.is_of_abuse and len(firms := alert.evidence.get("firms", ())) > 1:
-            same_day = Q(code=alert.code, instrument=alert.instrument_id, trading_date=alert.trading_date)
-            wanted |= same_day & Q(participant__code__in=firms, supported=True)
+        if len(alert.evidence.get("firms", ())) > 1:
+            wanted |= Q(pk__in=same_episode(alert).filter(supported=True).values("pk"))
     return list(_in_full(Alert.objects.filter(wanted)).order_by("pk"))
 
 

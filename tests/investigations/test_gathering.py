@@ -40,6 +40,13 @@ def test_an_alert_brings_its_own_orders_and_trades(desk):
     assert gathering.gather(desk.anna, investigation, NOW, alerts=[desk.alert], trades=[trade("T1")]) is None
 
 
+def test_an_exhibit_has_the_instruments_terms_of_its_own_day(desk):
+    for since, expiry in (("2019-04-01", "2019-06-21"), ("2019-04-10", "2019-06-20")):
+        load("instruments", f"instrument,product,valid_from,expiry\nF1,FUT,{since},{expiry}")
+    exhibits = gathering.begin(desk.anna, NOW, trades=[trade("P2"), trade("T2")]).exhibits.all()
+    assert {each.name: each.instrument["expiry"] for each in exhibits} == {"P2": "2019-06-21", "T2": "2019-06-20"}
+
+
 def test_a_mistrade_alert_brings_its_trades_and_a_ring_comes_together(desk):
     load("trades", "trade_id,time,instrument,price,quantity,buyer,seller\nM,2019-04-10 12:01,F1,9000,1,ECHO,BRAVO")
     mistrade = Alert.objects.get(subject="M")
