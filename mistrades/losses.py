@@ -17,7 +17,7 @@ from mistrades.models import Claim, LapseNotice
 from rulebook import applications
 from rulebook.applications import EARLY_WINDOW, LATE_WINDOW, Outcome, Reason, Windows
 from rulebook.periods import LONGEST_DAY
-from rulebook.terms import Origin
+from rulebook.terms import Origin, Side
 from surveillance.losses import loss_in
 
 # Of the trades in their first 30 minutes, and of the older ones, so many each are read, oldest first.
@@ -89,7 +89,7 @@ def losing_orders(firm: Participant, now: datetime, *, most: int | None = None) 
     hopeful: list[LosingOrder] = []
     hopeless: list[LosingOrder] = []
     for trades in sorted(orders, key=soonest_limit):
-        order = _assessed(firm, trades, others[_order(trades[0], firm)], facts, now)
+        order = _assessed(firm, trades, others[_order(trades[0], trades[0].sides_of(firm.pk)[0])], facts, now)
         (hopeless if order.would_be_rejected else hopeful).append(order)
         if len(hopeful) == most:
             break
@@ -116,7 +116,7 @@ def open_to_application(firm: Participant, now: datetime) -> list[list[Trade]]:
     trades = Trade.objects.filter(pk__in=soonest).select_related("disposition")
     for trade in trades.prefetch_related("instrument", "product__terms"):
         if loss_on(trade, firm.pk) and trade.is_open_to_application(now):
-            orders[_order(trade, firm)].append(trade)
+            orders[_order(trade, trade.sides_of(firm.pk)[0])].append(trade)
     return [fills[::-1] for fills in orders.values()]
 
 
@@ -153,11 +153,12 @@ def _other_fills(firm: Participant, orders: Sequence[list[Trade]]) -> defaultdic
     for trade in fills.exclude(pk__any=[trade.pk for trade in listed]):
         # These have been read already, with their terms.
         trade.instrument, trade.product = samples[trade.instrument_id].instrument, samples[trade.instrument_id].product
-        found[_order(trade, firm)].append(trade)
+        # An order can meet another of the same firm.
+        for side in trade.sides_of(firm.pk):
+            found[_order(trade, side)].append(trade)
     return found
 
 
-def _order(trade: Trade, firm: Participant) -> Hashable:
+def _order(trade: Trade, side: Side) -> Hashable:
     """A trade with no order id stands alone."""
-    side = trade.sides_of(firm.pk)[0]
     return trade.instrument_id, trade.trading_date, side, trade.order(side) or trade.pk

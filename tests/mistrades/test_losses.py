@@ -6,6 +6,7 @@ from decimal import Decimal as D
 import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
+from django.urls import reverse
 from django.utils.html import strip_tags
 
 from mistrades import losses
@@ -55,6 +56,14 @@ def test_what_expires_first_comes_first_and_what_would_fail_comes_last(people):
         ("FRESH", losses.Limit(at("12:28"), "early"), D(2500), "cancel"),
         ("SMALL", losses.Limit(at("12:10"), "late"), D(25_000), "reject"),
     ]
+
+
+def test_an_order_has_as_many_fills_as_its_application_offers_even_where_it_met_the_firms_own(people):
+    header = "trade_id,time,instrument,price,quantity,buyer,seller,buy_order,sell_order"
+    load("trades", f"{header}\nOWN,2019-04-10 09:20,F1,999,1,ECHO,ECHO,Z,A")
+    [order] = [each for each in losses.losing_orders(people.rival.participant, NOW) if str(each.first) == "LATE"]
+    offered = signed_in(people.rival).get(reverse("apply"), {"trade": order.first.pk}).context["view"].offered
+    assert (order.fills, len(offered), order.loss) == (2, 2, 50_000)
 
 
 def test_a_notice_to_apply_brings_an_order_forward_and_an_application_takes_it_off(people):
