@@ -1,17 +1,22 @@
 """How django-allauth is fitted in: no self-registration, mail through the outbox, all on record."""
 
 import hashlib
+import time
 from contextlib import suppress
 from ipaddress import IPv6Address
 from typing import Any
 
+from allauth.account import app_settings as account_settings
 from allauth.account import signals as account_signals
 from allauth.account.adapter import DefaultAccountAdapter
+from allauth.account.authentication import get_authentication_records
 from allauth.mfa import signals as mfa_signals
 from django.conf import settings
+from django.contrib import messages
 from django.contrib.auth import signals as auth_signals
 from django.core.exceptions import ImproperlyConfigured, PermissionDenied
 from django.http import HttpRequest
+from django.urls import reverse
 from django.utils import timezone
 
 from accounts import audit, notices
@@ -31,6 +36,21 @@ _RECORDED = {
 class AccountAdapter(DefaultAccountAdapter):
     def is_open_for_signup(self, request: HttpRequest) -> bool:
         return False
+
+    def is_reauthentication_required(self, *, app: str, **kwargs: Any) -> bool:
+        """Who comes by single sign-on has no password to give again. For them, a sign-in of just now will do."""
+        request = self.request
+        if super().get_reauthentication_methods(request.user):
+            return bool(super().is_reauthentication_required(app=app, **kwargs))
+        signed_in_at = max((record["at"] for record in get_authentication_records(request, request.user)), default=0)
+        if time.time() - signed_in_at < account_settings.REAUTHENTICATION_TIMEOUT:
+            return False
+        messages.info(request, "To show that it is you, sign out and in again.")
+        return True
+
+    def get_reauthentication_methods(self, user: User) -> list[dict[str, str]]:
+        anew = {"id": "sign_in_again", "description": "Sign in again", "url": reverse("account_logout")}
+        return super().get_reauthentication_methods(user) or [anew]
 
     def get_client_ip(self, request: HttpRequest) -> str:
         """What the limits per address count by. A proxy's own address is everybody's, and would lock all out."""

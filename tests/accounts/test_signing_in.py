@@ -4,12 +4,13 @@ from datetime import timedelta
 
 import pytest
 from allauth.mfa.totp.internal import auth as totp
+from django.contrib.auth import HASH_SESSION_KEY
 from django.core.exceptions import PermissionDenied
 from django.utils import timezone
 
 from accounts import people as staffing
 from accounts import tokens
-from accounts.models import AuditEntry, Mail, Participant, Token
+from accounts.models import AuditEntry, Mail, Participant, Token, User
 from common.errors import Refusal
 from tests.helpers import NOW, PASSWORD, signed_in
 
@@ -101,6 +102,26 @@ def test_a_required_second_factor_is_set_up_first_and_asked_for_after(people, se
     assert not is_in(again)
     again.post("/accounts/2fa/authenticate/", {"code": code(secret, 1)})
     assert is_in(again)
+
+
+@pytest.mark.parametrize(("minutes", "may_set_up"), [(4, True), (6, False)])
+def test_with_no_password_a_second_factor_is_set_up_just_after_signing_in(people, time_machine, minutes, may_set_up):
+    time_machine.move_to(timezone.now())
+    client, activate = signed_in(None), "/accounts/2fa/totp/activate/"
+    sign_in(client, "supervisor")
+    # As after single sign-on: the session stands, and the account has no password.
+    user = User.objects.get(username="supervisor")
+    user.set_unusable_password()
+    user.save()
+    session = client.session
+    session[HASH_SESSION_KEY] = user.get_session_auth_hash()
+    session.save()
+    time_machine.shift(timedelta(minutes=minutes))
+    page = client.get(activate, follow=True)
+    assert ("sign out and in again" not in page.text) is may_set_up
+    assert page.request["PATH_INFO"] == (activate if may_set_up else "/accounts/logout/")
+    client.post(activate, {"code": code(client.session.get(totp.SECRET_SESSION_KEY, "A" * 32))})
+    assert user.authenticator_set.filter(type="totp").exists() is may_set_up
 
 
 @pytest.mark.parametrize(("headers", "stays"), [({}, True), ({"X-Unattended": "true"}, False)])
