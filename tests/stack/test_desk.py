@@ -6,7 +6,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.stack import looking
+from tests.stack import investigating, looking
 from tests.stack.running import Stack, eventually
 from tests.webhooks.conftest import receiving
 
@@ -29,7 +29,7 @@ IN_ANOTHER_WINDOW = """
 TURN = "isAway => { window.isAway = isAway; document.dispatchEvent(new Event('visibilitychange')); }"
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def stack(prepared, tmp_path_factory):
     running = Stack(tmp_path_factory.mktemp("desk") / "home", TAPEWATCH_WEBHOOK_NETWORKS="127.0.0.1").copy_of(prepared)
     yield running.start()
@@ -101,3 +101,7 @@ def test_a_supervisor_is_called_once_sees_the_market_and_triages_by_keyboard(sta
         large["instrument"]: "bad_data",
         small["instrument"]: "insignificant",
     }
+
+
+def test_from_an_alert_to_a_filed_report(stack, browse, tmp_path):
+    investigating.from_an_alert_to_a_filed_report(stack, browse, tmp_path)

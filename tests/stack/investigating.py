@@ -1,4 +1,4 @@
-"""Two supervisors, in Chromium, from a file with wash trades to a filed report."""
+"""Two supervisors, in Chromium, from a file with wash trades to a filed report. `test_desk.py` runs it."""
 
 import hashlib
 import json
@@ -16,7 +16,8 @@ def downloaded(page, link):
     return download.value.path().read_bytes()
 
 
-def test_from_an_alert_to_a_filed_report(stack, browse, tmp_path):
+def from_an_alert_to_a_filed_report(stack, browse, tmp_path):
+    told = stack.api("alpha", "notices/")["results"]
     began = datetime.now(UTC) - timedelta(minutes=30)
     rows = [f"W{n},{(began + timedelta(minutes=n)).isoformat()},F1,12000,500,ALPHA,ALPHA,C7,C7" for n in range(6)]
     tape = tmp_path / "trades.csv"
@@ -78,4 +79,4 @@ def test_from_an_alert_to_a_filed_report(stack, browse, tmp_path):
     click(analyst, "Record the filing")
     expect(analyst.locator("h1")).to_contain_text("Filed")
     assert stack.api("supervisor", f"alerts/{alert['id']}/")["closing_reason"] == "reported"
-    assert stack.api("alpha", "notices/")["results"] == []
+    assert stack.api("alpha", "notices/")["results"] == told
