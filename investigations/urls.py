@@ -34,5 +34,5 @@ urlpatterns = [
 router = SimpleRouter()
 router.register("investigations", investigations_api.Investigations)
 router.register("exhibits", investigations_api.Exhibits)
-router.register("reports", reports_api.Reports)
+router.register("stors", reports_api.Reports)
 router.register("venue", reports_api.Venues)

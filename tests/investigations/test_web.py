@@ -57,7 +57,7 @@ def test_to_staff_outside_the_team_no_route_trail_mail_or_search_tells_what_it_h
     notices = Notice.objects.count()
     report = scheme.approved(desk, deciding.decide(desk.anna, investigation, NOW, decision="report", reasons=SECRET))
     records = {"investigation": investigation, "exhibit": file, "report": report}
-    lists = ["/investigations/", "/investigations/?export=csv", "/api/v1/investigations/", "/api/v1/reports/", "/"]
+    lists = ["/investigations/", "/investigations/?export=csv", "/api/v1/investigations/", "/api/v1/stors/", "/"]
     lists += ["/api/v1/investigations/export/", f"/api/v1/exhibits/?investigation={investigation.pk}", "/audit/"]
     lists += ["/api/v1/audit/", f"/api/v1/search/?q={investigation.pk}", desk.alert.get_absolute_url()]
     for user in (desk.cleo, desk.auditor, desk.admin):
@@ -112,17 +112,17 @@ def test_from_an_alert_to_a_filed_report_through_the_api_whose_answers_fit_its_s
     call("anna", "post", "exhibits/{id}/set-aside", exhibits["T2"], reason="Unrelated")
     [stor] = call("anna", "post", "investigations/{id}/decide", pk, decision="report", reasons="Spoofing")["reports"]
     words = {"reporter_name": "Anna", "reporter_position": "Analyst", "stage": "done", "suspects": ["ALPHA"]}
-    call("anna", "patch", "reports/{id}", stor, **words)
-    call("anna", "post", "reports/{id}/submit", stor, approver="ben")
-    call("ben", "post", "reports/{id}/send-back", stor, reason="Once more")
-    as_read = call("anna", "post", "reports/{id}/submit", stor, approver="ben")["fingerprint"]
-    call("ben", "post", "reports/{id}/approve", stor, status=409, fingerprint="stale")
-    call("ben", "post", "reports/{id}/approve", stor, fingerprint=as_read)
-    report = call("anna", "post", "reports/{id}/filing", stor, authority="The authority", reference="R-17")
+    call("anna", "patch", "stors/{id}", stor, **words)
+    call("anna", "post", "stors/{id}/submit", stor, approver="ben")
+    call("ben", "post", "stors/{id}/send-back", stor, reason="Once more")
+    as_read = call("anna", "post", "stors/{id}/submit", stor, approver="ben")["fingerprint"]
+    call("ben", "post", "stors/{id}/approve", stor, status=409, fingerprint="stale")
+    call("ben", "post", "stors/{id}/approve", stor, fingerprint=as_read)
+    report = call("anna", "post", "stors/{id}/filing", stor, authority="The authority", reference="R-17")
     assert (report["status"], report["filing"]["reference"]) == ("filed", "R-17")
     assert [each["name"] for each in report["content"]["dealings"]["trades"]] == ["T1"]
     for kind in ("pdf", "json"):
-        frozen = body(clients["ben"].get(f"/api/v1/reports/{stor}/{kind}/"))
+        frozen = body(clients["ben"].get(f"/api/v1/stors/{stor}/{kind}/"))
         assert hashlib.sha256(frozen).hexdigest() == report[f"{kind}_sha256"]
     whole = call("ben", "get", "investigations/{id}", pk)
     assert (whole["status"], whole["team"]) == ("reported", ["anna", "auditor", "ben"])
@@ -167,7 +167,7 @@ def test_a_damaged_file_is_not_handed_out(desk):
         cursor.execute("UPDATE investigations_keptfile SET content = 'other' WHERE id = %s", [report.pdf_id])
     client = signed_in(desk.anna)
     assert "no longer matches its checksum" in client.get(reverse("report-pdf", args=[report.pk]), follow=True).text
-    assert client.get(f"/api/v1/reports/{report.pk}/pdf/").status_code == 409
+    assert client.get(f"/api/v1/stors/{report.pk}/pdf/").status_code == 409
 
 
 def test_more_rows_cost_no_more_queries(desk):
@@ -179,7 +179,7 @@ def test_more_rows_cost_no_more_queries(desk):
         f"{page}exhibits/",
         report.get_absolute_url(),
         f"/api/v1{page}",
-        "/api/v1/reports/",
+        "/api/v1/stors/",
     ]
 
     def counts():
