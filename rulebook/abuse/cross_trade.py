@@ -169,7 +169,8 @@ def _described(
     summary = f"{firm} crossed its own orders with no cross request"
     cite = trading.citing([fill for cross in found for fill in (cross.resting, cross.incoming)])
     instances = [_instance(cross, requests, cite) for cross in found]
-    return Episode(Code.CROSS_TRADE, [firm], summary, sentences, instances, parts)
+    largest = [cross.quantity for cross in found].index(size)
+    return Episode(Code.CROSS_TRADE, [firm], summary, sentences, instances, parts, largest)
 
 
 def _instance(cross: Cross, requests: Sequence[Request], cite: flow.Cite) -> Instance:

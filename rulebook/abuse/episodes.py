@@ -81,7 +81,7 @@ class Episode:
     """All instances of one pattern by these firms, in one instrument and day.
 
     `parts` should be those of the strongest instance, or totals, so that a further instance never lowers the score.
-    `firms` is empty where the tape names nobody.
+    `firms` is empty where the tape names nobody. `strongest` is the place in `instances` of the one to look at first.
     """
 
     code: Code
@@ -90,6 +90,7 @@ class Episode:
     sentences: Sequence[str]
     instances: Sequence[Instance]
     parts: Sequence[Part]
+    strongest: int = 0
 
     @property
     def starts_at(self) -> datetime:
@@ -152,9 +153,11 @@ def by_firm(episodes: Iterable[Episode]) -> dict[tuple[Code, str | None], Episod
 
 
 def _joined(stronger: Episode, other: Episode) -> Episode:
+    instances = sorted([*stronger.instances, *other.instances], key=lambda each: each.starts_at)
     return replace(
         stronger,
         firms=list(dict.fromkeys([*stronger.firms, *other.firms])),
         sentences=list(dict.fromkeys([*stronger.sentences, *other.sentences])),
-        instances=sorted([*stronger.instances, *other.instances], key=lambda each: each.starts_at),
+        instances=instances,
+        strongest=instances.index(stronger.instances[stronger.strongest]),
     )

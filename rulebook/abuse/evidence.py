@@ -54,6 +54,7 @@ class Evidence(TypedDict):
     sentences: list[str]
     parts: list[StoredPart]
     instances: list[StoredInstance]
+    strongest: int
     thresholds: dict[str, str]
 
 
@@ -63,6 +64,7 @@ def stored(episode: Episode, limits: Limits) -> Evidence:
         "sentences": list(episode.sentences),
         "parts": [_part(part) for part in episode.scored_parts],
         "instances": [_instance(instance) for instance in episode.instances],
+        "strongest": episode.strongest,
         "thresholds": {name: plain(value) for name, value in limits.values.items()},
     }
 

@@ -144,7 +144,8 @@ def _described(firm: str, found: Sequence[Lead], chance: float, market: Trading,
     ]
     summary = f"{firm} traded for itself ahead of a client's large order"
     cite = market.citing([fill for lead in found for fill in (*lead.own, *lead.client, *lead.closing)])
-    return Episode(Code.FRONT_RUNNING, [firm], summary, sentences, [_instance(lead, cite) for lead in found], parts)
+    instances = [_instance(lead, cite) for lead in found]
+    return Episode(Code.FRONT_RUNNING, [firm], summary, sentences, instances, parts, found.index(top))
 
 
 def _instance(lead: Lead, cite: flow.Cite) -> Instance:

@@ -168,7 +168,7 @@ def _described(firm: str, found: Sequence[Ignition], chance: float, trading: Tra
     summary = f"{firm} started a move, and reversed into it"
     cite = trading.citing([fill for each in found for fill in (*each.sweep, *each.reversal)])
     instances = [_instance(each, cite) for each in found]
-    return Episode(Code.MOMENTUM_IGNITION, [firm], summary, sentences, instances, parts)
+    return Episode(Code.MOMENTUM_IGNITION, [firm], summary, sentences, instances, parts, found.index(top))
 
 
 def _instance(found: Ignition, cite: flow.Cite) -> Instance:

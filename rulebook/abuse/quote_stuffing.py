@@ -179,7 +179,8 @@ def _described(firm: str, bursts: Sequence[Burst], trading: Trading, limits: Lim
         ),
     ]
     summary = f"{firm} flooded the book with orders that it deleted at once"
-    return Episode(Code.QUOTE_STUFFING, [firm], summary, sentences, list(map(_instance, bursts)), parts)
+    instances = [_instance(burst) for burst in bursts]
+    return Episode(Code.QUOTE_STUFFING, [firm], summary, sentences, instances, parts, bursts.index(top))
 
 
 def _instance(burst: Burst) -> Instance:

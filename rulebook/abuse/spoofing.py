@@ -182,7 +182,8 @@ def _described(verdict: Verdict, trading: Trading, limits: Limits) -> Episode:
     ]
     summary = f"{firm} showed size, was filled on the other side, and pulled it"
     cite = trading.citing([fill for spoof in spoofs for fill in spoof.fills])
-    return Episode(Code.SPOOFING, [firm], summary, sentences, [_instance(spoof, cite) for spoof in spoofs], parts)
+    instances = [_instance(spoof, cite) for spoof in spoofs]
+    return Episode(Code.SPOOFING, [firm], summary, sentences, instances, parts, spoofs.index(largest))
 
 
 def _instance(spoof: Spoof, cite: flow.Cite) -> Instance:
