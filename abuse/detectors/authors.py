@@ -18,7 +18,8 @@ from rulebook.abuse.trades import Deal, Party
 from rulebook.periods import BEGINNING, Period
 from rulebook.terms import Side
 
-# A trader and a client.
+COLUMNS = ("trader", "client")
+# Their values, in that order.
 Author = tuple[str | None, str | None]
 
 
@@ -26,13 +27,17 @@ class Authors:
     def __init__(self, day: Day) -> None:
         self._day = day
 
+    def naming(self, column: str) -> tuple[int, int]:
+        """How many fills have a value in one of the `COLUMNS`, and of how many."""
+        fills = self._fills
+        return len(fills) - fills[column].null_count if column in fills.column_names else 0, len(fills)
+
     def names(self, column: str) -> bool:
-        """Whether any fill has a `trader`, or a `client`."""
-        return column in self._fills.column_names and self._fills[column].null_count < len(self._fills)
+        return self.naming(column)[0] > 0
 
     @property
     def may_tell(self) -> bool:
-        return "orders" in self._day.feeds and (not len(self._fills) or self.names("trader") or self.names("client"))
+        return "orders" in self._day.feeds and (not len(self._fills) or any(map(self.names, COLUMNS)))
 
     def completed(self, instrument_id: int, deals: Sequence[Deal]) -> list[Deal]:
         """A side is found by its order or, on a tape with no orders, by a fill of its firm, time and size."""

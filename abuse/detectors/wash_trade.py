@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abuse.day import Day, Episodes
-from abuse.detectors.authors import Authors
+from abuse.detectors.authors import COLUMNS, Authors
 from abuse.detectors.parties import note_missing_parties
 from abuse.tape import SOME_CLIENT, Tape, Trait
 from rulebook.abuse import wash_trade
@@ -20,8 +20,9 @@ _OWNERS = "clients, accounts or traders"
 def run(day: Day, limits: Limits) -> Episodes:
     tape, authors = day.tape, Authors(day)
     note_missing_parties(day)
-    names_clients = bool(tape.has(Trait.NAMES_CLIENT).any()) or authors.names("client")
-    names_owners = names_clients or tape.has(Trait.NAMES_ACCOUNT).any() or authors.names("trader")
+    names_clients = wash_trade.names_clients(int(tape.has(Trait.NAMES_CLIENT).sum()), len(tape))
+    names_clients |= wash_trade.names_clients(*authors.naming("client"))
+    names_owners = tape.has(Trait.NAMES_CLIENT | Trait.NAMES_ACCOUNT).any() or any(map(authors.names, COLUMNS))
     within_a_firm = candidates(tape) if names_owners or authors.may_tell else tape[:0]
     deals, unknown = day.deals(within_a_firm.number), 0
     place = {number: position for position, number in enumerate(deals)}

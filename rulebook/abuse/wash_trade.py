@@ -39,6 +39,7 @@ FEWEST_TO_EXCUSE = 200
 _LARGEST_SHARE = 0.01
 # An auction matches whatever crosses. Meeting there counts from so many auctions on, or so many times the usual size.
 FEWEST_AUCTIONS, AUCTION_SIZE_TIMES = 3, 5
+_NAMING_SHARE = 0.05
 
 
 class Basis(StrEnum):
@@ -64,6 +65,11 @@ class Owner:
 
 # In how many of the day's trades an owner bought, and in how many it sold. It also gets the trades with itself.
 Activity = Callable[[Owner, Sequence[Deal]], tuple[int, int]]
+
+
+def names_clients(naming: int, records: int) -> bool:
+    """Whether a missing client means the own account. Where only a few records name one, it means nothing."""
+    return naming > 0 and naming >= _NAMING_SHARE * records
 
 
 def owner_of(deal: Deal, *, tape_names_clients: bool) -> Owner | None:
