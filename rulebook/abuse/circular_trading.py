@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
-from math import prod
+from math import perm, prod
 
 from rulebook.abuse.chance import Sizes, against_chance, chance
 from rulebook.abuse.episodes import Episode, Instance, Part, figure, strength
@@ -56,6 +56,9 @@ _MOST_PATHS = 20_000
 # A firm that is in most trades is everybody's partner, whatever their sizes. It must be rarer than this that all of a
 # ring's trades fall to the same partners.
 _SAME_PARTNERS = 1e-4
+# Of all the rings that the firms could form, some have only unlikely links. So one of less than so many times the usual
+# size counts only if chance would give fewer than so many like it.
+_ORDINARY_TIMES, _CHANCE_RINGS = 2, 1e-3
 
 
 @dataclass(frozen=True)
@@ -91,15 +94,34 @@ def episodes(deals: Iterable[Deal], market: Market, limits: Limits) -> Iterator[
         by_chance = prod(market.presence(link, len(links[link])) for link in ring) ** len(laps)
         if len(laps) < limits.count("fewest_laps") or by_chance > _SAME_PARTNERS:
             continue
-        if _is_customer_and_dealer(laps):
+        if _is_customer_and_dealer(laps) or _is_chance_ring(laps, [expected[link] for link in ring], market):
             continue
+        # A lap that overlaps the last one is not counted, but the firms are flat only once it has ended too.
         first_at, last_at = laps[0][0].at, laps[-1][-1].at
-        meanwhile = [[deal for deal in unlikely[link] if first_at <= deal.at <= last_at] for link in ring]
-        volumes = [sum(deal.quantity for deal in own) for own in meanwhile]
-        imbalance = max(abs(one - other) / max(one, other) for one, other in pairwise([*volumes, volumes[0]]))
+        meanwhile, with_stragglers = (
+            [[deal for deal in unlikely[link] if first_at <= deal.at <= until] for link in ring]
+            for until in (last_at, last_at + max(lap[-1].at - lap[0].at for lap in laps))
+        )
+        imbalance = min(_imbalance(meanwhile), _imbalance(with_stragglers))
         is_mostly_laps = 2 * len(laps) * len(ring) > sum(map(len, meanwhile))
         if is_mostly_laps and imbalance <= limits.share("flat_percent"):
             yield _episode(firms, laps, imbalance, max(expected[link] for link in ring), market, limits)
+
+
+def _imbalance(links: Sequence[Sequence[Deal]]) -> float:
+    """The most by which a firm's buying and selling differ, as a share of the greater."""
+    volumes = [sum(deal.quantity for deal in own) for own in links]
+    return max(abs(one - other) / max(one, other) for one, other in pairwise([*volumes, volumes[0]]))
+
+
+def _is_chance_ring(laps: Sequence[Lap], expected: Sequence[float], market: Market) -> bool:
+    """`expected` has each link's trades by chance, of any size."""
+    passed = Sizes(sorted(deal.quantity for lap in laps for deal in lap))
+    if passed.usual >= _ORDINARY_TIMES * market.sizes.usual:
+        return False
+    share = market.sizes.share(passed.rising[0], passed.rising[-1])
+    possible = perm(len(market.bought.keys() & market.sold.keys()), len(expected)) / len(expected)
+    return possible * prod(chance(len(laps), each * share) for each in expected) > _CHANCE_RINGS
 
 
 def _is_customer_and_dealer(laps: Sequence[Lap]) -> bool:

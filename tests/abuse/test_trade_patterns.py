@@ -4,6 +4,7 @@ from datetime import datetime
 
 import pytest
 
+from compliance.models import CheckRun
 from rulebook.abuse.patterns import Code
 from surveillance.models import Alert
 from tests import helpers
@@ -66,6 +67,11 @@ SCENARIOS = {
     "RING_OF_FIVE": ([*ordinary(), *ring(tapes.FIRMS[3:8], [40, 90, 60])], RING, "F03 F04 F05 F06 F07"),
     "RING_SOLD_SHORT": (ring(["F09", "F10", "F11"], [50] * 3, backwards=True), RING, "F09 F10 F11"),
     "RING_AT_ONE_INSTANT": (ring(["F09", "F10", "F11"], [50] * 3, pause=0), RING, "F09 F10 F11"),
+    "LAST_LAPS_OVERLAP": (
+        [*ring(["F09", "F10", "F11"], [50] * 3), *ring(["F09", "F10", "F11"], [50], start=5410)],
+        RING,
+        "F09 F10 F11",
+    ),
     "RING_ONCE": ([*ordinary(), *ring(["F01", "F02", "F03"], [50])], None, ""),
     "OPEN_CHAIN": ([row for row in ring(["F09", "F10", "F11"], [50] * 4) if row["buyer"] != "F09"], None, ""),
     "THERE_AND_BACK_IN_PIECES": (
@@ -137,6 +143,15 @@ def test_a_scheme_raises_one_alert_for_each_firm_and_a_look_alike_none(raised, n
     found = sorted((row["code"], row["participant"]) for row in raised if row["instrument"] == name)
 
     assert found == ([(code, firm) for firm in firms.split(" ")] if code else [])
+
+
+def test_a_few_client_codes_do_not_make_every_other_trade_an_own_one(raised):
+    tapes.market("FEW_CLIENTS", code="FEW")
+    tapes.load(tapes.rows(FEW_CLIENTS=[*ordinary(), *within_firm(**ONE_CLIENT), *within_firm(firm="F11")]))
+
+    assert [alert.participant.code for alert in Alert.objects.filter(code=WASH, product__code="FEW")] == ["F10"]
+    missing = CheckRun.objects.get(code=WASH, product__code="FEW").missing
+    assert missing == "clients, accounts or traders for 3 of the trades within one firm"
 
 
 def test_a_pump_is_timed_at_the_start_of_its_burst(raised):
