@@ -29,7 +29,7 @@ PATTERN = Pattern(
             "The own account trades within this time before the client's first fill.",
         ),
         threshold(
-            "least_own", "Least own size", Unit.PERCENT, "2", ("0", "100"),
+            "least_own", "Least own size", Unit.PERCENT, "0.5", ("0", "100"),
             "The own account trades at least this share of what the client does, and no more than all of it.",
         ),
         accident.most_chance("1"),
@@ -39,6 +39,9 @@ PATTERN = Pattern(
 # A longer pause ends a client's order, which may be worked in slices.
 PAUSE = timedelta(seconds=5)
 _OWN_PAUSE, _EXIT_TIME = timedelta(seconds=1), timedelta(minutes=5)
+# Many firms have one such coincidence in a day. So a single instance must be so many times less likely,
+# unless the client's order is so many times what is large.
+_ONCE_RARER, _HUGE = 10, 4
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,9 @@ def before(client: Sequence[Fill], own_accounts: Trading, limits: Limits) -> Lea
     own = max(reversed(flow.runs(earlier, _OWN_PAUSE)), key=volume, default=None)
     if not own or not limits.share("least_own") * volume(client) <= volume(own) <= volume(client):
         return None
+    # A client who got only better prices than the firm was not run ahead of.
+    if max(side.sign * fill.price for fill in client) < side.sign * average_price(own):
+        return None
     # What was traded back before the client came gains nothing from it.
     if 2 * volume(own_accounts.fills(side.opposite, own[0].at, starts_at - timedelta.resolution, firm)) > volume(own):
         return None
@@ -110,10 +116,12 @@ def episode(
     habits = {side: own_accounts.activity(firm, side).without(spans) for side in Side}
     odds = (habits[lead.side].odds(volume(lead.own) / 2, lead.ahead, lead.own[0].at) for lead in found)
     chance = accident.chance_of(odds, len(orders))
-    return _described(firm, found, chance, market, limits) if chance <= limits.share("most_chance") else None
+    is_slight = len(found) == 1 and volume(found[0].client) < _HUGE * limits.number("size_times") * market.usual.trade
+    most = limits["most_chance"] / (_ONCE_RARER if is_slight else 1)
+    return _described(firm, found, accident.part(chance, most), market, limits) if 100 * chance <= most else None
 
 
-def _described(firm: str, found: Sequence[Lead], chance: float, market: Trading, limits: Limits) -> Episode:
+def _described(firm: str, found: Sequence[Lead], chance: Part, market: Trading, limits: Limits) -> Episode:
     usual, top = market.usual, max(found, key=lambda lead: lead.gain * volume(lead.own))
     size, ticks = max(volume(lead.client) for lead in found), max(lead.gain for lead in found) / usual.tick
     ahead, allowed = min(lead.ahead for lead in found).total_seconds(), limits.number("just_before")
@@ -140,7 +148,7 @@ def _described(firm: str, found: Sequence[Lead], chance: float, market: Trading,
             "the threshold",
         ),
         Part("Gain", figure(ticks), Decimal(0), Unit.TICKS, strength(float(ticks), 0, 5), "no gain"),
-        accident.part(chance, limits["most_chance"]),
+        chance,
     ]
     summary = f"{firm} traded for itself ahead of a client's large order"
     cite = market.citing([fill for lead in found for fill in (*lead.own, *lead.client, *lead.closing)])

@@ -63,9 +63,19 @@ def sweep(stage, *, start=0, levels=4, followed=True, back_after=5, back_at="100
         take(stage, at(start + back_after), SELL, back_at, back)
 
 
-def ahead(stage, *, start=0, side=BUY, early=3, price="100.01", client="", levels=4):
-    take(stage, at(start - early), side, price, 20, client=client)
+def ahead(stage, *, start=0, side=BUY, early=3, price="100.01", client="", levels=4, own=20):
+    take(stage, at(start - early), side, price, own, client=client)
     sweep(stage, start=start, followed=False, back=0, client="FUND", levels=levels)
+
+
+def client_pays_less(stage):
+    ahead(stage, price="100.06")
+    take(stage, at(30), SELL, "100.08", 20)
+
+
+def ahead_of_a_modest_order(stage, *, start=0):
+    take(stage, at(start - 3), BUY, "100.01", 10)
+    take(stage, at(start), BUY, "100.02", 90, client="FUND")
 
 
 def cross(stage, *, start=0, apart=0.5, request=None, size=50, second_trader="T1", taken=0, **more):
@@ -136,6 +146,8 @@ SCENARIOS = {
     "NOT_FOLLOWED": (partial(sweep, followed=False), None),
     "ONE_LEVEL": (partial(sweep, levels=1), None),
     "AHEAD": (ahead, FRONT),
+    "LITTLE_AHEAD": (often(ahead, own=1), FRONT),
+    "CLIENT_PAYS_LESS": (client_pays_less, None),
     "OTHER_SIDE": (often(ahead, side=SELL), None),
     "LONG_BEFORE": (partial(ahead, early=300), None),
     "AFTERWARDS": (partial(ahead, early=-3), None),
@@ -158,6 +170,8 @@ SCENARIOS = {
 IN_A_MARKET = {
     "USUAL_SIZE": (often(shown), None, {"size": 300}),
     "BUSY_FIRM": (often(shown), SPOOFING, {"firms": [FIRM, *OTHERS]}),
+    "BUSY_FIRM_AHEAD_ONCE": (ahead_of_a_modest_order, None, {"firms": [FIRM, *OTHERS]}),
+    "BUSY_FIRM_AHEAD_OFTEN": (often(ahead_of_a_modest_order), FRONT, {"firms": [FIRM, *OTHERS]}),
     "BUSY_FIRMS_ACCIDENT": (one_fill_by_accident, None, {"firms": [FIRM, *OTHERS]}),
 }
 AUCTIONS = {
