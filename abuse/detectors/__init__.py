@@ -4,8 +4,18 @@ They import NumPy, which takes long, so other modules import this package late.
 """
 
 from abuse.day import Detector
-from abuse.detectors import circular_trading, marking_the_close, pump_and_dump, wash_trade
-from abuse.detectors.of_orders import ORDER_DETECTORS
+from abuse.detectors import (
+    circular_trading,
+    cross_trade,
+    front_running,
+    indicative_price,
+    marking_the_close,
+    momentum_ignition,
+    pump_and_dump,
+    quote_stuffing,
+    spoofing,
+    wash_trade,
+)
 from rulebook.abuse.patterns import Code
 
 DETECTORS: list[Detector] = [
@@ -13,5 +23,10 @@ DETECTORS: list[Detector] = [
     Detector(Code.CIRCULAR_TRADING, ["trades"], circular_trading.run),
     Detector(Code.MARKING_THE_CLOSE, ["trades"], marking_the_close.run),
     Detector(Code.PUMP_AND_DUMP, ["trades"], pump_and_dump.run),
-    *ORDER_DETECTORS,
+    Detector(Code.SPOOFING, ["orders"], spoofing.run),
+    Detector(Code.QUOTE_STUFFING, ["orders"], quote_stuffing.run),
+    Detector(Code.CROSS_TRADE, ["orders"], cross_trade.run),
+    Detector(Code.MARKING_THE_CLOSE, ["orders"], indicative_price.run, optional=True),
+    Detector(Code.MOMENTUM_IGNITION, [], momentum_ignition.run),
+    Detector(Code.FRONT_RUNNING, [], front_running.run),
 ]

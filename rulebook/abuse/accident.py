@@ -81,8 +81,8 @@ def chance_of(odds: Iterable[float], occasions: int) -> float:
 
 def part(chance: float, most_percent: Decimal) -> Part:
     unlikely = strength(max(chance, _NEGLIGIBLE), max(float(most_percent) / 100, _NEGLIGIBLE), _NEGLIGIBLE)
-    shown = figure(round(Decimal(100 * chance), 4))
-    return Part("Chance of an accident", shown, most_percent, Unit.PERCENT, unlikely, "the threshold")
+    shown = figure(round(Decimal(100 * max(chance, _NEGLIGIBLE)), 4))
+    return Part("Chance of an accident, at most", shown, most_percent, Unit.PERCENT, unlikely, "the threshold")
 
 
 def _at_least(hits: int, trials: int, odds: float) -> float:

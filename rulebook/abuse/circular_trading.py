@@ -11,8 +11,7 @@ from rulebook.abuse.chance import Sizes, against_chance, chance
 from rulebook.abuse.episodes import Episode, Instance, Part, figure, strength
 from rulebook.abuse.patterns import Code, Limits, Pattern, Unit, threshold
 from rulebook.abuse.trades import Deal
-from rulebook.abuse.wording import counted, listed, roughly
-from rulebook.figures import duration
+from rulebook.abuse.wording import counted, lasting, listed, roughly
 
 PATTERN = Pattern(
     Code.CIRCULAR_TRADING,
@@ -214,7 +213,7 @@ def _episode(
         f"{listed(firms)} passed like quantities round a ring",
         [
             f"About {counted(passed.usual, 'contract')} went round {route} {counted(len(laps), 'time')}, "
-            f"within {duration(laps[-1][-1].at - laps[0][0].at)}. The instrument's usual trade is of {usual:,}.",
+            f"within {lasting(laps[-1][-1].at - laps[0][0].at)}. The instrument's usual trade is of {usual:,}.",
             f"The ring's {len(passed):,} trades made {roughly(percent)}% of the day's volume, and changed no firm's "
             + (f"position by more than {most_left:,}." if most_left else "position."),
             f"By the firms' other trading, chance would give a link {roughly(expected)} trades of this size."

@@ -9,8 +9,7 @@ from rulebook.abuse import accident, flow
 from rulebook.abuse.episodes import Episode, Instance, Part, figure, strength
 from rulebook.abuse.flow import Fill, Trading
 from rulebook.abuse.patterns import Code, Limits, Pattern, Unit, threshold
-from rulebook.abuse.phrases import how_often, lasting
-from rulebook.abuse.wording import counted
+from rulebook.abuse.wording import counted, how_often, lasting
 from rulebook.checks.records import AT_ONCE
 from rulebook.figures import grouped
 from rulebook.periods import BEGINNING, END

@@ -9,8 +9,7 @@ from rulebook.abuse import accident, flow
 from rulebook.abuse.episodes import Episode, Instance, Part, figure, strength
 from rulebook.abuse.flow import AROUND, Fill, Trading, average_price, volume
 from rulebook.abuse.patterns import Code, Limits, Pattern, Unit, threshold
-from rulebook.abuse.phrases import at_prices, how_often, lasting, traded
-from rulebook.abuse.wording import counted, roughly
+from rulebook.abuse.wording import at_prices, counted, how_often, lasting, roughly, traded
 from rulebook.terms import Side
 
 PATTERN = Pattern(

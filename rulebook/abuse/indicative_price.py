@@ -7,8 +7,7 @@ from decimal import Decimal
 from rulebook.abuse.episodes import Episode, Instance, OrderRef, Part, figure, strength
 from rulebook.abuse.flow import Pull, Usual
 from rulebook.abuse.patterns import Code, Limits, Unit, threshold
-from rulebook.abuse.phrases import lasting
-from rulebook.abuse.wording import counted, roughly
+from rulebook.abuse.wording import counted, lasting, roughly
 from rulebook.book import Order
 from rulebook.checks.closing_price import among_all_ticks
 from rulebook.figures import grouped, plain

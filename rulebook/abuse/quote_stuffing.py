@@ -11,8 +11,7 @@ from rulebook.abuse import flow
 from rulebook.abuse.episodes import Episode, Instance, OrderRef, Part, figure, strength
 from rulebook.abuse.flow import Trading
 from rulebook.abuse.patterns import Code, Limits, Pattern, Unit, threshold
-from rulebook.abuse.phrases import how_often, lasting
-from rulebook.abuse.wording import counted, roughly
+from rulebook.abuse.wording import counted, how_often, lasting, roughly
 from rulebook.periods import Period
 from rulebook.terms import Side
 

@@ -11,9 +11,8 @@ from rulebook.abuse import accident, flow
 from rulebook.abuse.episodes import Episode, Instance, OrderRef, Part, figure, strength
 from rulebook.abuse.flow import Fill, Pull, Trading, Usual
 from rulebook.abuse.patterns import Code, Limits, Pattern, Unit, threshold
-from rulebook.abuse.phrases import at_prices, how_often, lasting, traded
 from rulebook.abuse.spoof import Spoof, around, is_even, joined, large, soon
-from rulebook.abuse.wording import counted, roughly
+from rulebook.abuse.wording import at_prices, counted, how_often, lasting, roughly, traded
 from rulebook.book import Order
 from rulebook.figures import plain
 from rulebook.terms import Side
