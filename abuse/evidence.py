@@ -100,6 +100,7 @@ class ShownEvidence:
     sentences: list[str]
     parts: list[ScorePart]
     instances: list[ShownInstance]
+    strongest: ShownInstance
     picture: Period
     flows: list[Flow]
     thresholds: dict[str, str]
@@ -126,6 +127,7 @@ def evidence_of(alert: Alert) -> ShownEvidence | None:
         sentences=stored["sentences"],
         parts=parts,
         instances=instances,
+        strongest=instances[stored.get("strongest", 0)],
         picture=_with_context(alert, first_at, last_at),
         flows=_flows(instances) if alert.code == Code.CIRCULAR_TRADING else [],
         thresholds=stored["thresholds"],

@@ -50,7 +50,7 @@ def _chosen(evidence: ShownEvidence, wanted: str) -> ShownInstance | None:
     if wanted in by_number:
         return by_number[wanted]
     is_whole = wanted == "all" or evidence.alert.code in _BEST_SEEN_WHOLE
-    return None if is_whole and len(by_number) > 1 else evidence.instances[0]
+    return None if is_whole and len(by_number) > 1 else evidence.strongest
 
 
 def _drawn(evidence: ShownEvidence, chosen: ShownInstance | None) -> dict[str, Any]:

@@ -85,6 +85,7 @@ class EvidenceSerializer(serializers.Serializer):
     sentences = _texts()
     parts = ScorePartSerializer(many=True)
     instances = InstanceSerializer(many=True)
+    strongest = serializers.IntegerField(source="strongest.number", help_text="The instance to look at first.")
     picture = PicturePeriodSerializer()
     flows = RingFlowSerializer(many=True, help_text="A ring's graph. Empty for other patterns.")
     thresholds = serializers.DictField(child=ExactField(), help_text="Those that it was found with.")

@@ -12,10 +12,10 @@ from surveillance.models import Alert
 from tests.helpers import NOW
 
 
-def abuse_alert(code, instrument, firms, instances, *, sentence="It happened.", **fields):
+def abuse_alert(code, instrument, firms, instances, *, sentence="It happened.", strongest=0, **fields):
     instrument = Instrument.objects.get(code=instrument)
     parts = [Part("Size shown", Decimal(1261), Decimal("4.5"), Unit.CONTRACTS, 0.5, "the usual order")]
-    episode = Episode(code, firms, f"{code} by {' and '.join(firms)}", [sentence], instances, parts)
+    episode = Episode(code, firms, f"{code} by {' and '.join(firms)}", [sentence], instances, parts, strongest)
     day = instrument.product.trading_date(episode.starts_at)
     return Alert.objects.create(
         code=code,

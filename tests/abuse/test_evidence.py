@@ -34,6 +34,13 @@ def test_the_api_gives_each_instance_with_its_picture_and_a_replay_that_opens_on
     assert (picture["starts_at"], picture["ends_at"]) == (second["picture"]["since"], second["picture"]["until"])
 
 
+def test_the_picture_opens_on_the_strongest_instance(people):
+    alert = abuse_alert(Code.SPOOFING, "FDAX-JUN", ["ALPHA"], instances(3), strongest=1)
+    client = signed_in(people.auditor)
+    assert "Instance 2 of 3" in client.get(alert.get_absolute_url()).text
+    assert client.get(f"/api/v1/alerts/{alert.pk}/evidence/").json()["strongest"] == 2
+
+
 def test_another_kind_of_alert_has_none(people):
     alert = Alert.objects.exclude(code__in=list(Code)).first()
     assert evidence_page.context(alert, {}) == {}
