@@ -115,7 +115,8 @@ def test_open_pages_share_the_work_and_the_picture_reads_no_trade(client, time_m
     first = client.get("/", headers=LIVE).text
     with CaptureQueriesContext(connection) as queries:
         assert client.get("/", headers=LIVE).text == first
-    assert "<strong>8</strong> out of range" in first and len(queries) <= 3
+    # The session, its user, the news, and the reports that wait for this reader.
+    assert "<strong>8</strong> out of range" in first and len(queries) <= 4
 
 
 def test_no_distance_leaves_its_lane_or_reads_as_in_range_when_it_is_not():
