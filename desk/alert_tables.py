@@ -25,11 +25,13 @@ class RankedAlertTable(AlertTable):
     at_stake = _part("money", "At stake", attrs=RIGHT)
     due_at = _part("time", "Time left", attrs=RIGHT)
     summary = tables.Column("What", order_by=("code", "pk"))
+    # Not shown, but an address may still sort by them.
+    code = tables.Column(visible=False)
+    incident_id = tables.Column(visible=False)
 
     class Meta:
         attrs = {"class": "alerts"}
         sequence = ("pick", "priority", "at_stake", "due_at", "summary", "instrument", "participant", "...")
-        exclude = ("code", "incident_id")
 
     def render_summary(self, record: Alert, value: str) -> str:
         """The link carries the list's filters and order, so that the alert's page knows the next one."""

@@ -199,3 +199,12 @@ def test_supervisors_alone_are_called_until_somebody_takes_the_matter_up(people,
     alerts.work(people.supervisor, [sweep], NOW, action="assign", assignee=people.colleague)
     decisions.confirm(people.supervisor, case, at("10:11"))
     assert calls.current(at("10:05", DAY)) == []
+
+
+@pytest.mark.parametrize("column", ["code", "incident_id"])
+def test_the_list_sorts_by_columns_that_it_no_longer_shows(people, column):
+    for number, alert in enumerate(Alert.objects.order_by("pk")[:2]):
+        Alert.objects.filter(pk=alert.pk).update(code=("otr", "boc_order")[number])
+    table = signed_in(people.supervisor).get(f"/alerts/?sort={column}").context["table"]
+    values = [getattr(row.record, column) for row in table.page.object_list]
+    assert values == sorted(values) and len(set(values)) > 2
