@@ -129,7 +129,10 @@ def joined(spoofs: Iterable[Spoof]) -> list[Spoof]:
 
 
 def is_even(spoof: Spoof, orders: Sequence[Order], usual: Usual, limits: Limits) -> bool:
-    """Whether the firm quoted the other side about as much and as near, and merely left those orders standing."""
+    """Whether the firm quoted the other side about as much and as near, and merely left those orders standing.
+
+    What it keeps on the side of the size offsets as much on the other, so that its everyday quotes excuse nothing.
+    """
     price = spoof.fills[0].price
     farthest = max(abs(pull.price - price) for pull in spoof.shown if pull.price is not None)
     reach = farthest + near(price, usual, limits) / 2
@@ -137,7 +140,8 @@ def is_even(spoof: Spoof, orders: Sequence[Order], usual: Usual, limits: Limits)
     for order in orders:
         if order.limit is not None and abs(order.limit - price) <= reach:
             sizes[order.side] += order.open
-    return max(spoof.size, sizes[spoof.side.opposite]) < limits.number("imbalance") * sizes[spoof.side]
+    kept = max(sizes[spoof.side.opposite] - spoof.size, 0)
+    return spoof.size < limits.number("imbalance") * (sizes[spoof.side] - kept)
 
 
 def _size(pulls: Iterable[Pull]) -> int:

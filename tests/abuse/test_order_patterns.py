@@ -42,6 +42,12 @@ def often(scheme, count=4, **terms):
     return repeated
 
 
+def beside_everyday_quotes(stage):
+    for side in (BUY, SELL):
+        stage.add(at(-500), FIRM, side, stage.best(0, side, 3), 400)
+    often(shown)(stage)
+
+
 def one_fill_by_accident(stage):
     often(shown, 6, filled=0)(stage)
     take(stage, at(-400), BUY, "100.01", 5)
@@ -125,6 +131,7 @@ SCENARIOS = {
     "TWO_TRADERS": (partial(shown, trader="T2"), SPOOFING),
     "BARELY_TOUCHED": (partial(shown, traded=10), SPOOFING),
     "AFTER_ANOTHER_BUY": (after_another_buy, SPOOFING),
+    "BESIDE_EVERYDAY_QUOTES": (beside_everyday_quotes, SPOOFING),
     "EVEN": (often(shown, opposite=[300]), None),
     "EVEN_AND_LEFT": (often(shown, opposite=[100] * 3, leaves_buys=True), None),
     "NO_FILL": (often(shown, filled=0), None),
