@@ -12,6 +12,7 @@ from rulebook.abuse.episodes import Episode, Instance, Part, figure, strength
 from rulebook.abuse.patterns import Code, Limits, Pattern, Unit, threshold
 from rulebook.abuse.trades import Deal
 from rulebook.abuse.wording import counted, lasting, listed, roughly
+from rulebook.periods import END
 
 PATTERN = Pattern(
     Code.CIRCULAR_TRADING,
@@ -50,6 +51,8 @@ Link = tuple[str, str]
 Lap = list[Deal]
 # A lap may pass over so many of a link's trades to find its like. More would find laps in any long list.
 _MOST_PASSED_OVER = 2
+# More than this share of the trades is in laps. Two firms that trade at random with each other have nearly half.
+_IN_LAPS, _IN_LAPS_OF_TWO = 0.5, 0.65
 # Among firms that all favour one another, rings are too many to list. The shortest are tried first.
 _MOST_PATHS = 20_000
 # A firm that is in most trades is everybody's partner, whatever their sizes. It must be rarer than this that all of a
@@ -102,7 +105,8 @@ def episodes(deals: Iterable[Deal], market: Market, limits: Limits) -> Iterator[
             for until in (last_at, last_at + max(lap[-1].at - lap[0].at for lap in laps))
         )
         imbalance = min(_imbalance(meanwhile), _imbalance(with_stragglers))
-        is_mostly_laps = 2 * len(laps) * len(ring) > sum(map(len, meanwhile))
+        in_laps = len(laps) * len(ring) / sum(map(len, meanwhile))
+        is_mostly_laps = in_laps > (_IN_LAPS_OF_TWO if len(ring) == 2 else _IN_LAPS)
         if is_mostly_laps and imbalance <= limits.share("flat_percent"):
             yield _episode(firms, laps, imbalance, max(expected[link] for link in ring), market, limits)
 
@@ -164,18 +168,28 @@ def _rings(links: Sequence[Link], most_firms: int) -> Iterator[list[str]]:
 def _laps(links: Sequence[Sequence[Deal]], limits: Limits) -> list[Lap]:
     """A lap has one trade of each link, in any order, and begins no earlier than the last one ended."""
     laps, places = [], [0] * len(links)
-    while all(place < len(own) for place, own in zip(places, links, strict=True)):
-        first = min(range(len(links)), key=lambda number: links[number][places[number]].at)
-        chosen = _lap_from(links[first][places[first]], links, places, limits)
-        if chosen is None:
-            places[first] += 1
-            continue
+    while chosen := _next_lap(links, places, limits):
         laps.append(sorted((own[place] for own, place in zip(links, chosen, strict=True)), key=lambda deal: deal.at))
         places = [place + 1 for place in chosen]
         for number, own in enumerate(links):
             while places[number] < len(own) and own[places[number]].at < laps[-1][-1].at:
                 places[number] += 1
     return laps
+
+
+def _next_lap(links: Sequence[Sequence[Deal]], starts: Sequence[int], limits: Limits) -> list[int] | None:
+    """The one that ends first, so that a slow lap of stray trades does not swallow quick ones."""
+    places, found, ends_at = list(starts), None, END
+    while all(place < len(own) for place, own in zip(places, links, strict=True)):
+        first = min(range(len(links)), key=lambda number: links[number][places[number]].at)
+        if (deal := links[first][places[first]]).at >= ends_at:
+            break
+        if chosen := _lap_from(deal, links, places, limits):
+            last_at = max(own[place].at for own, place in zip(links, chosen, strict=True))
+            if last_at < ends_at:
+                found, ends_at = chosen, last_at
+        places[first] += 1
+    return found
 
 
 def _lap_from(first: Deal, links: Sequence[Sequence[Deal]], places: list[int], limits: Limits) -> list[int] | None:

@@ -72,6 +72,11 @@ SCENARIOS = {
         RING,
         "F09 F10 F11",
     ),
+    "LAPS_WITHIN_A_STRAY_ONE": (
+        [*ring(["F10", "F11"], [50] * 3), *ring(["F10", "F11"], [8], start=3000, pause=3000)],
+        RING,
+        "F10 F11",
+    ),
     "RING_ONCE": ([*ordinary(), *ring(["F01", "F02", "F03"], [50])], None, ""),
     "OPEN_CHAIN": ([row for row in ring(["F09", "F10", "F11"], [50] * 4) if row["buyer"] != "F09"], None, ""),
     "THERE_AND_BACK_IN_PIECES": (
