@@ -69,8 +69,8 @@ class Pump(Pushing):
 
     def abuse(self, side: Side) -> None:
         self.push(0, MIKE, Side.BUY, 10, impact=0.2, gap=90)
-        for number in range(45):
-            self.after(1200 + 1.2 * number, self.take, self.chance.choice(CROWD), Side.BUY, 5, 11)
+        for number in range(60):
+            self.after(1200 + 0.9 * number, self.take, self.chance.choice(CROWD), Side.BUY, 5, 8)
         self.push(1260, MIKE, Side.SELL, 10, impact=18, gap=6)
         for number in range(8):
             self.after(1340 + 40 * number, self.take, self.chance.choice(CROWD), Side.SELL, 4, 40)
