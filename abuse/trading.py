@@ -80,7 +80,7 @@ class Source:
         return {name: pk for pk, name in self.day.firms.items()}
 
     def _read(self, row: int) -> Fill:
-        fills, order = self.fills, {}
+        fills, order = self.fills, dict[str, Any]()
         place = int(fills.row[row])
         for name, column in self._orders.items():
             value = column[place].as_py()

@@ -55,8 +55,8 @@ def ranked(alerts: QuerySet[Alert], now: datetime) -> QuerySet[Alert]:
 def in_brief(alerts: QuerySet[Alert], now: datetime) -> QuerySet[Alert]:
     """Ranked, for a list. Of the long evidence, it reads only how many `losers` and `instances` it has."""
     instances = Func("evidence__instances", function="jsonb_array_length", output_field=IntegerField())
-    counts = {"losers": F("evidence__losers"), "instances": Case(When(score__isnull=False, then=instances))}
-    return ranked(alerts, now).defer("evidence").annotate(**counts)
+    counted = Case(When(score__isnull=False, then=instances))
+    return ranked(alerts, now).defer("evidence").annotate(losers=F("evidence__losers"), instances=counted)
 
 
 def _loss_eur() -> Case:

@@ -16,7 +16,7 @@ from rulebook.terms import Side
 MOST_PICTURES = 3
 HEIGHT = 60
 # The dashes differ too, since a report is often printed in grey.
-_ORDERS = {
+_ORDERS: dict[Side, dict[str, Any]] = {
     Side.BUY: {"label": "Buy orders", "colors": plots.ACCENT},
     Side.SELL: {"label": "Sell orders", "colors": plots.ALARM, "linestyles": [(0, (1.5, 0.3))]},
 }

@@ -58,7 +58,7 @@ def candidates(fills: Fills, limits: Limits) -> Numbers:
     whose = pa.table({"firm": fills.key[rows] >> 1, "trader": trader[rows]})
     keys, time = tables.identities(whose, whose.column_names) << 1 | fills.side[rows], fills.time[rows]
     first, end = Timed(keys, time).spans(keys ^ 1, time - reach, time + reach)
-    return rows[(end > first) & (fills.side[rows] == code(Side.BUY))]
+    return np.compress((end > first) & (fills.side[rows] == code(Side.BUY)), rows)
 
 
 def _note_gaps(day: Day, flow: Flow) -> None:
