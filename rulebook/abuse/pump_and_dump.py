@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import cached_property
+from heapq import nlargest
 from itertools import accumulate, pairwise
 from math import log, prod
 from statistics import median
@@ -66,6 +67,8 @@ _FEWEST_FOR_A_NORM, _ENOUGH_FOR_A_NORM = 3, 60 * MINUTE
 _ALONE_TIMES = 5
 # A norm from a day or two is often too low.
 _UNSURE_TIMES = 5
+# So many matches must show the least rise. One or two are a mistrade.
+_FEWEST_RISEN = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -195,12 +198,16 @@ def _starts(tape: _Tape, earlier: Sequence[tuple[Usual, Usual]], limits: Limits)
     usual = usual_of(earlier) if earlier else None
     force = limits.number("force") * (_UNSURE_TIMES if len(earlier) < _FEWEST_FOR_A_NORM else 1)
     fewest, rush = limits.count("fewest_matches"), limits.number("rush_times")
+    least_rise = limits.share("rise_percent")
     for start, at in enumerate(tape.times):
         end = tape.place(at + MINUTE)
         if end - start < fewest or not (norm := usual or tape.usual_around(start)) or end - start < rush * norm.matches:
             continue
-        peak = max(tape.matches[start : tape.place(at + _RISE_WITHIN)], key=lambda match: match.high)
-        rise = peak.high / tape.matches[max(start - 1, 0)].high - 1
+        following, before = tape.matches[start : tape.place(at + _RISE_WITHIN)], tape.matches[max(start - 1, 0)].high
+        highest = nlargest(_FEWEST_RISEN, following, key=lambda match: match.high)
+        if highest[-1].high / before - 1 < least_rise:
+            continue
+        peak, rise = highest[0], highest[0].high / before - 1
         burst = Burst(
             starts_at=min(tape.first_of_rush(start, end), peak.at),
             peak_at=peak.at,
@@ -213,7 +220,7 @@ def _starts(tape: _Tape, earlier: Sequence[tuple[Usual, Usual]], limits: Limits)
             usual=norm,
         )
         is_plain = burst.ranges >= limits.number("plain_times")
-        if rise >= limits.share("rise_percent") and (is_plain or burst.force >= force):
+        if is_plain or burst.force >= force:
             yield burst
 
 

@@ -128,6 +128,7 @@ SCENARIOS = {
     "PUMP_AFTER_A_STRAY": ([*ordinary(firms=()), trade(after(7170), 100, 1), *rush(150, 20, 15, firms=())], PUMP, ""),
     "SLOW_PUMP": ([*ordinary(firms=()), *rush(100, 300, 20, firms=())], PUMP, ""),
     "BUSY_MINUTE": ([*ordinary(), *rush(300, 60, 0.1)], None, ""),
+    "MISTRADE_IN_A_BUSY_MINUTE": ([*ordinary(), *rush(300, 60, 0.1), trade(after(7220.01), 150, 1)], None, ""),
     "RISING_DAY": (ordinary(600, drift=30), None, ""),
     "CRASH": ([*ordinary(until=after(7200)), *rush(150, 90, -15)], None, ""),
     "ONE_SWEEP": ([*ordinary(), *rush(150, 0, 15)], None, ""),
