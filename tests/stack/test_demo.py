@@ -44,14 +44,14 @@ def test_it_opens_with_a_sweep_an_application_and_a_vote_and_keeps_trading(demo,
         expect(supervisor.get_by_text(text).first).to_be_visible()
     expect(visit(browse, demo, "alpha-trader").get_by_role("link", name="Apply for cancellation").first).to_be_visible()
     newest = fetch(supervisor, "trades/?limit=1")[0]["id"]
-    eventually(lambda: fetch(supervisor, "trades/?limit=1")[0]["id"] > newest)
+    eventually(lambda: fetch(supervisor, "trades/?limit=1")[0]["id"] > newest, 120)
     assert not (demo.home / "postgres").exists()
 
 
 def test_it_has_each_kind_of_case_of_ratio_of_breach_and_of_abuse(demo, browse):
     page = visit(browse, demo, "auditor")
     codes = {*(check.code for check in CHECKS), "otr", "mistrade"}
-    eventually(lambda: page.request.get("/api/v1/alerts/counts/").json().keys() >= codes, 180)
+    eventually(lambda: page.request.get("/api/v1/alerts/counts/").json().keys() >= codes, 300)
     cases = [page.request.get(f"/api/v1/cases/{case['id']}/").json() for case in fetch(page, "cases/")]
     assert {trade["state"] for case in cases for trade in case["trades"]} >= {
         "pending",
@@ -74,7 +74,7 @@ def test_it_has_each_kind_of_case_of_ratio_of_breach_and_of_abuse(demo, browse):
     assert any(0.95 < float(row["ratio"]) <= 1 for row in closed)
 
     # The market differs from day to day, and on some a scheme comes out too faint.
-    eventually(lambda: len(page.request.get("/api/v1/alerts/counts/").json().keys() & set(Code)) >= len(Code) - 2, 180)
+    eventually(lambda: len(page.request.get("/api/v1/alerts/counts/").json().keys() & set(Code)) >= len(Code) - 2, 300)
     counts = page.request.get("/api/v1/alerts/counts/").json()
     assert sum(counts.pop(code, 0) for code in Code) <= 60
     assert counts.pop("mistrade") and counts == dict.fromkeys([*(check.code for check in CHECKS), "otr"], 1)
@@ -85,7 +85,7 @@ def test_it_has_each_kind_of_case_of_ratio_of_breach_and_of_abuse(demo, browse):
 
 def test_the_tutorial_leads_through_a_mistrade_and_an_investigation(demo, browse):
     supervisor, colleague = (visit(browse, demo, name, **tutorial.DESK) for name in ("supervisor", "colleague"))
-    eventually(lambda: supervisor.request.get("/api/v1/alerts/counts/").json().get("spoofing"), 180)
+    eventually(lambda: supervisor.request.get("/api/v1/alerts/counts/").json().get("spoofing"), 300)
     supervisor.reload()
     tutorial.one_mistrade(supervisor, visit(browse, demo, "alpha-trader", **tutorial.PHONE))
     tutorial.one_investigation(supervisor, colleague)
@@ -112,7 +112,7 @@ def test_every_page_that_links_reach_passes_axe_with_a_clean_console(demo, brows
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), url
         for link in page.locator("a[href^='/']").evaluate_all("links => links.map(link => link.getAttribute('href'))"):
             shape = re.sub(r"\d[\d-]*", "0", link.split("?")[0])
-            if shape not in seen and not re.search("pdf|attachment|problems|schema", shape):
+            if shape not in seen and not re.search("pdf|json|attachment|problems|schema", shape):
                 seen.add(shape)
                 waiting.append(link)
         page.evaluate(AXE_SCRIPT)

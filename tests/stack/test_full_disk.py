@@ -51,6 +51,8 @@ def test_with_no_byte_left_feeds_wait_votes_go_on_and_postgresql_starts_again(si
     others = fill(site, "others")
     eventually(lambda: len(list((site.home / "safe-to-delete").iterdir())) == 1)
     assert "The disk is full" in site.log.read_text()
+    # A checkpoint may have freed some of PostgreSQL's log meanwhile.
+    fill(site, "others", leaving=24 * 2**20)
     row = {"time": "2021-03-01T11:00Z", "instrument": "F1", "price": 1, "quantity": 1}
     refused = site.request("feed", "feed/", {"kind": "trades", "rows": [row]})
     assert refused.status_code == 503 and "The disk is full" in refused.json()["detail"]

@@ -36,7 +36,6 @@ def test_a_new_operator_is_led_to_a_first_admin_and_ctrl_c_leaves_nothing(tmp_pa
     page.get_by_label("Password").fill(PASSWORD)
     page.get_by_role("button", name="Create and sign in").click()
     page.get_by_role("link", name="Add the participants").click()
-    page.get_by_role("link", name="Add a participant").click()
     page.get_by_label("Code", exact=True).fill("BANK")
     page.get_by_role("button", name="Add").click()
     expect(page.get_by_role("heading", name="BANK")).to_be_visible()
