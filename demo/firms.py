@@ -14,9 +14,13 @@ MEMBERS = [
     Member("GOLF", "Golf Options (fictional)"),
     Member("HOTEL", "Hotel Algorithms (fictional)", clears=False, clearing_member="BRAVO"),
     Member("INDIA", "India Commodities (fictional)", clears=False, clearing_member="FOXTROT"),
+    Member("MAKER", "Maker Liquidity (fictional)"),
+]
+# With the firms of `demo.traders.schemes`, which the trial of the checks does without.
+ALL_MEMBERS = [
+    *MEMBERS,
     Member("KILO", "Kilo Systematic (fictional)"),
     Member("LIMA", "Lima Brokerage (fictional)"),
-    Member("MAKER", "Maker Liquidity (fictional)"),
     Member("MIKE", "Mike Partners (fictional)"),
     Member("OSCAR", "Oscar Brokerage (fictional)"),
     Member("PAPA", "Papa Investments (fictional)"),

@@ -46,7 +46,7 @@ def _future(code: str, tick: str, expiry: date, climate: Climate, scale: Scale, 
     near = Contract(f"{code}-1", product, expiry)
     far = Contract(f"{code}-2", product, expiry.replace(year=expiry.year + 1))
     spread = Contract(f"{code}-SPREAD", product, expiry, InstrumentKind.FUTURES_STRATEGY, legs=[(near, 1), (far, -1)])
-    listing = Listing([near, far, spread], hours, firms.MEMBERS, firms.AUTHORITIES)
+    listing = Listing([near, far, spread], hours, firms.ALL_MEMBERS, firms.AUTHORITIES)
     return Scene(listing, climate, {code: scale}, {near.code: 10, far.code: 2, spread.code: 0.8})
 
 
@@ -60,7 +60,7 @@ def _index(expiry: date) -> Scene:
     )
     straddle = Contract("OIDX-STRADDLE", product, expiry, InstrumentKind.OPTIONS_STRATEGY, legs=[(call, 1), (put, 1)])
     return Scene(
-        Listing([*futures.listing.contracts, call, put, straddle], ALL_DAY, firms.MEMBERS, firms.AUTHORITIES),
+        Listing([*futures.listing.contracts, call, put, straddle], ALL_DAY, firms.ALL_MEMBERS, firms.AUTHORITIES),
         futures.climate,
         {**futures.scales, product.code: scale},
         {**futures.interest, call.code: 2, put.code: 2, straddle.code: 1},

@@ -4,12 +4,12 @@ from datetime import date, datetime
 from typing import Any
 
 from demo.exchange.master_data import SINCE
-from demo.firms import MEMBERS
+from demo.firms import ALL_MEMBERS
 
 # ALPHA and BRAVO are the visitor's. The simulation acts for the others.
 FIRMS = [
     ("participant", "name", "role", "clearing_member"),
-    *((each.code, each.name, each.role, each.clearing_member or "") for each in MEMBERS),
+    *((each.code, each.name, each.role, each.clearing_member or "") for each in ALL_MEMBERS),
 ]
 # The two live futures close at different hours, so one of them always has trades open to a late application.
 PRODUCTS = [
