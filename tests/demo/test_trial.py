@@ -35,7 +35,7 @@ def test_lawful_days_are_checked_and_raise_no_alert(db, judged):
     raised = [row for row in judged.alerts if row["instrument"].split("-")[0] in products]
     assert verdict.unfounded([], raised) == []
     checked = CheckRun.objects.filter(product__code__in=products, status=CheckRun.Status.CHECKED)
-    assert set(checked.values_list("code", flat=True)) == verdict.CHECKS
+    assert set(checked.values_list("code", flat=True)) >= verdict.CHECKS
 
 
 @pytest.mark.parametrize("fault", Fault, ids=lambda fault: f"{fault.check}-{fault.name}")

@@ -44,6 +44,8 @@ def named_routes(patterns=None, namespace=""):
 
 ROUTES = dict(named_routes())
 _MODELS = {model.__name__.lower(): model for model in apps.get_models()}
+# The ratios have a model of that name too.
+_MODELS["report"] = apps.get_model("investigations", "Report")
 
 
 def fill(people):

@@ -47,4 +47,5 @@ def test_the_image_gets_every_package_and_nothing_else():
     packages = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]["targets"]["wheel"]
     rules = (ROOT / ".dockerignore").read_text().splitlines()
     let_in = {rule[1:] for rule in rules if rule.startswith("!")}
-    assert "*" in rules and let_in == {*packages["packages"], "pyproject.toml", "README.md", "requirements.txt"}
+    in_the_wheel = {*packages["packages"], *packages["force-include"]}
+    assert "*" in rules and let_in == {*in_the_wheel, "pyproject.toml", "README.md", "requirements.txt"}
