@@ -4,7 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import pairwise
+from heapq import nsmallest
+from itertools import islice, pairwise
 from math import perm, prod
 
 from rulebook.abuse.chance import Sizes, against_chance, chance
@@ -55,6 +56,8 @@ _MOST_PASSED_OVER = 2
 _IN_LAPS, _IN_LAPS_OF_TWO = 0.5, 0.65
 # Among firms that all favour one another, rings are too many to list. The shortest are tried first.
 _MOST_PATHS = 20_000
+# On a very busy tape, thousands of links are unlikely by chance. Only the least likely are followed.
+_MOST_LINKS, _MOST_RINGS = 500, 5000
 # A firm that is in most trades is everybody's partner, whatever their sizes. It must be rarer than this that all of a
 # ring's trades fall to the same partners.
 _SAME_PARTNERS = 1e-4
@@ -89,8 +92,10 @@ def episodes(deals: Iterable[Deal], market: Market, limits: Limits) -> Iterator[
         if deal.seller.firm and deal.buyer.firm and deal.seller.firm != deal.buyer.firm:
             links[deal.seller.firm, deal.buyer.firm].append(deal)
     expected = {link: market.expected(link, len(own)) for link, own in links.items()}
-    unlikely = {link: _unlikely(own, expected[link], market.sizes, limits) for link, own in links.items()}
-    for firms in _rings([link for link, own in unlikely.items() if own], limits.count("most_firms")):
+    weighed = {link: _unlikely(own, expected[link], market.sizes, limits) for link, own in links.items()}
+    unlikely = {link: own for link, (_, own) in weighed.items() if own}
+    strongest = nsmallest(_MOST_LINKS, unlikely, key=lambda link: (weighed[link][0], link))
+    for firms in islice(_rings(strongest, limits.count("most_firms")), _MOST_RINGS):
         ring = list(pairwise([*firms, firms[0]]))
         laps = _laps([unlikely[link] for link in ring], limits)
         by_chance = prod(market.presence(link, len(links[link])) for link in ring) ** len(laps)
@@ -134,19 +139,22 @@ def _is_customer_and_dealer(laps: Sequence[Lap]) -> bool:
     return len(laps[0]) == 2 and len(takers) == 1 and None not in takers and 2 * at_two_prices > len(laps)
 
 
-def _unlikely(deals: Sequence[Deal], expected: float, sizes: Sizes, limits: Limits) -> list[Deal]:
-    """Those of a link's trades that are too many for chance, among all from some size up or all like some size."""
+def _unlikely(deals: Sequence[Deal], expected: float, sizes: Sizes, limits: Limits) -> tuple[float, list[Deal]]:
+    """Those of a link's trades that are too many for chance, among all from some size up or all like some size.
+
+    They come after the least of those chances.
+    """
     own, least = Sizes(sorted(deal.quantity for deal in deals)), 1 - limits.share("alike_percent")
     distinct = set(own.rising)
-    classes = [
-        (low, high)
+    classes = {
+        (low, high): likelihood
         for size in distinct
         for low, high in ((size, sizes.rising[-1]), (size * least, size))
         if (count := own.count(low, high)) >= limits.count("fewest_laps")
-        if chance(count, expected * sizes.share(low, high)) <= limits.share("chance_percent")
-    ]
+        if (likelihood := chance(count, expected * sizes.share(low, high))) <= limits.share("chance_percent")
+    }
     wanted = {size for size in distinct if any(low <= size <= high for low, high in classes)}
-    return [deal for deal in deals if deal.quantity in wanted]
+    return min(classes.values(), default=1.0), [deal for deal in deals if deal.quantity in wanted]
 
 
 def _rings(links: Sequence[Link], most_firms: int) -> Iterator[list[str]]:
