@@ -13,6 +13,8 @@ from rulebook.abuse.patterns import Limits
 
 # So that rounding never drops a link that the rule would keep.
 _MARGIN = 1e-6
+# To the rule, any smaller chance may be zero.
+_LEAST_CHANCE = 1e-300
 
 
 def run(day: Day, limits: Limits) -> Episodes:
@@ -46,22 +48,37 @@ def candidates(tape: Tape, limits: Limits) -> Tape:
     rows = _closing(np.flatnonzero(is_between_firms & (size[link] >= limits.count("fewest_laps"))), seller, buyer)
     if not len(rows):
         return tape[:0]
+    # Searching is several times quicker for keys that come in order.
+    rows = rows[np.argsort((link[rows] << 31) + tape.quantity[rows])]
 
     count, everybody = size[link[rows]], np.bincount(place)[place[rows]]
     sold, bought = np.bincount(seller)[seller[rows]], np.bincount(buyer)[buyer[rows]]
     expected = np.maximum(bought * (sold - count), sold * (bought - count)) / np.maximum(everybody - count, 1)
-    quantity, is_unlikely = tape.quantity[rows], np.zeros(len(rows), np.bool_)
+    quantity, least_chance = tape.quantity[rows], np.full(len(size), np.inf)
     of_link, of_instrument = _SizeCounts(link[rows], quantity), _SizeCounts(place, tape.quantity)
     log_factorials = np.cumsum(np.log(np.maximum(np.arange(count.max() + 1), 1)))
-    most_likely = log(max(limits.share("chance_percent"), 1e-300)) + _MARGIN
     alike = np.ceil(quantity * (1 - limits.share("alike_percent"))).astype(np.int64)
     for least, most in ((quantity, _SizeCounts.LARGEST), (alike, quantity)):
         met = of_link.between(link[rows], least, most)
         by_chance = expected * of_instrument.between(place[rows], least, most) / everybody
         with np.errstate(divide="ignore"):
             likelihood = met * np.log(by_chance) - log_factorials[met]
-        is_unlikely |= (met >= limits.count("fewest_laps")) & (likelihood <= most_likely)
-    return tape[_closing(rows[np.isin(link[rows], link[rows[is_unlikely]])], seller, buyer)]
+        np.minimum.at(least_chance, link[rows], np.where(met >= limits.count("fewest_laps"), likelihood, np.inf))
+
+    most_likely = log(max(limits.share("chance_percent"), _LEAST_CHANCE)) + _MARGIN
+    rows = _closing(np.sort(rows[least_chance[link[rows]] <= most_likely]), seller, buyer)
+    return tape[rows[np.isin(link[rows], _strongest(link[rows], place[rows], least_chance))]]
+
+
+def _strongest(links: Numbers, places: Numbers, log_chances: Numbers) -> Numbers:
+    """In each instrument, the links that the rule follows, and any that may tie with the last of them."""
+    links, first_rows = np.unique(links, return_index=True)
+    places, chances = places[first_rows], np.maximum(log_chances[links], log(_LEAST_CHANCE))
+    stays = np.ones(len(links), np.bool_)
+    for place in np.flatnonzero(np.bincount(places) > circular_trading.MOST_LINKS):
+        own = chances[places == place]
+        stays[places == place] = own <= np.sort(own)[circular_trading.MOST_LINKS - 1] + _MARGIN
+    return np.asarray(links[stays])
 
 
 def _closing(rows: Numbers, seller: Numbers, buyer: Numbers) -> Numbers:

@@ -57,7 +57,7 @@ _IN_LAPS, _IN_LAPS_OF_TWO = 0.5, 0.65
 # Among firms that all favour one another, rings are too many to list. The shortest are tried first.
 _MOST_PATHS = 20_000
 # On a very busy tape, thousands of links are unlikely by chance. Only the least likely are followed.
-_MOST_LINKS, _MOST_RINGS = 500, 5000
+MOST_LINKS, _MOST_RINGS = 500, 5000
 # A firm that is in most trades is everybody's partner, whatever their sizes. It must be rarer than this that all of a
 # ring's trades fall to the same partners.
 _SAME_PARTNERS = 1e-4
@@ -86,7 +86,7 @@ class Market:
 
 
 def episodes(deals: Iterable[Deal], market: Market, limits: Limits) -> Iterator[Episode]:
-    """`deals` are in tape order. A link that is in no ring may be left out, but only as a whole."""
+    """`deals` are in tape order. A link may be left out as a whole, if it is a dead end or not among the strongest."""
     links: defaultdict[Link, list[Deal]] = defaultdict(list)
     for deal in deals:
         if deal.seller.firm and deal.buyer.firm and deal.seller.firm != deal.buyer.firm:
@@ -94,7 +94,7 @@ def episodes(deals: Iterable[Deal], market: Market, limits: Limits) -> Iterator[
     expected = {link: market.expected(link, len(own)) for link, own in links.items()}
     weighed = {link: _unlikely(own, expected[link], market.sizes, limits) for link, own in links.items()}
     unlikely = {link: own for link, (_, own) in weighed.items() if own}
-    strongest = nsmallest(_MOST_LINKS, unlikely, key=lambda link: (weighed[link][0], link))
+    strongest = nsmallest(MOST_LINKS, _without_dead_ends(set(unlikely)), key=lambda link: (weighed[link][0], link))
     for firms in islice(_rings(strongest, limits.count("most_firms")), _MOST_RINGS):
         ring = list(pairwise([*firms, firms[0]]))
         laps = _laps([unlikely[link] for link in ring], limits)
@@ -155,6 +155,11 @@ def _unlikely(deals: Sequence[Deal], expected: float, sizes: Sizes, limits: Limi
     }
     wanted = {size for size in distinct if any(low <= size <= high for low, high in classes)}
     return min(classes.values(), default=1.0), [deal for deal in deals if deal.quantity in wanted]
+
+
+def _without_dead_ends(links: set[Link]) -> set[Link]:
+    both = {seller for seller, _ in links} & {buyer for _, buyer in links}
+    return links if (left := set(filter(both.issuperset, links))) == links else _without_dead_ends(left)
 
 
 def _rings(links: Sequence[Link], most_firms: int) -> Iterator[list[str]]:

@@ -84,8 +84,10 @@ def test_wash_trades(days):
     compare(days, wash_trade.candidates, lambda deals, _: washes.by_owner(deals, tape_names_clients=True))
 
 
+@pytest.mark.parametrize("most_links", [rings.MOST_LINKS, 3])
 @pytest.mark.parametrize("changed", [{}, {"fewest_laps": Decimal(2), "chance_percent": Decimal(20)}])
-def test_rings(days, changed):
+def test_rings(days, changed, most_links, monkeypatch):
+    monkeypatch.setattr(rings, "MOST_LINKS", most_links)
     limits = rings.PATTERN.limits(changed)
 
     compare(
@@ -93,6 +95,21 @@ def test_rings(days, changed):
         lambda tape: circular_trading.candidates(tape, limits),
         lambda deals, tape: list(rings.episodes(deals, circular_trading.market_of(tape, FIRMS), limits)),
     )
+
+
+def test_of_a_busy_tape_only_the_strongest_links_are_read_and_a_ring_is_among_them(monkeypatch):
+    monkeypatch.setattr(rings, "MOST_LINKS", 20)
+    rng, size = np.random.default_rng(1), 60_000
+    seller, buyer, quantity = rng.integers(1, 61, size), rng.integers(1, 61, size), rng.integers(1, 50, size)
+    seller[:30], buyer[:30], quantity[:30] = [1, 2, 3] * 10, [2, 3, 1] * 10, 500
+    nothing, numbers = np.zeros(size, np.int64), np.arange(size)
+    tape = Tape(nothing, numbers, numbers, nothing, quantity, buyer, seller, nothing, nothing, nothing)
+
+    kept = circular_trading.candidates(tape, rings.PATTERN.limits())
+
+    links = set(zip(kept.seller.tolist(), kept.buyer.tolist(), strict=True))
+    assert len(links) == 20
+    assert links >= {(1, 2), (2, 3), (3, 1)}
 
 
 @pytest.mark.parametrize("changed", [{}, {"window_seconds": Decimal(20), "share_percent": Decimal(30)}])
