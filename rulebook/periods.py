@@ -95,3 +95,8 @@ class Timeline(Generic[T]):
         """Like `at`, but the first value also covers the time before it."""
         value = self.at(moment)
         return self.entries[0][1] if value is None else value
+
+
+def micros(at: datetime) -> int:
+    """Since `BEGINNING`."""
+    return (at - BEGINNING) // timedelta.resolution

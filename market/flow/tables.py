@@ -23,6 +23,7 @@ from common.bulk.workspace import PRICE
 from market.orderlog import COLUMNS
 from rulebook.orders import Action, Cause, OrderType
 from rulebook.periods import BEGINNING
+from rulebook.periods import micros as micros
 from rulebook.terms import Side
 
 Table: TypeAlias = Any
@@ -48,10 +49,6 @@ NO_EVENTS = pa.schema(_REQUIRED | {"order_id": pa.string(), "action": pa.int8(),
 
 def code(member: StrEnum) -> int:
     return list(type(member)).index(member)
-
-
-def micros(at: datetime) -> int:
-    return (at - BEGINNING) // timedelta.resolution
 
 
 def instant(microseconds: Any) -> datetime:

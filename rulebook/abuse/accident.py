@@ -9,7 +9,7 @@ from math import exp, lgamma, log
 
 from rulebook.abuse.episodes import Part, figure, strength
 from rulebook.abuse.patterns import Threshold, Unit, threshold
-from rulebook.periods import BEGINNING
+from rulebook.periods import micros
 
 # A firm's habits are taken from the time around an instance, near and far, and the busier counts.
 _REACHES = (timedelta(minutes=2), timedelta(minutes=20))
@@ -41,7 +41,7 @@ class Activity:
         """What is left beside the suspected instances, which must not excuse one another."""
         sizes = list(self.sizes)
         for since, until in spans:
-            first, last = bisect_left(self.times, _micros(since)), bisect_right(self.times, _micros(until))
+            first, last = bisect_left(self.times, micros(since)), bisect_right(self.times, micros(until))
             sizes[first:last] = [0] * (last - first)
         return Activity(self.times, sizes, self.first, self.last)
 
@@ -50,7 +50,7 @@ class Activity:
 
         A firm that trades a lot may well do once what it has not done before, so for such a firm it is never nil.
         """
-        at, span = _micros(near), max(within, _CLOSEST) // timedelta.resolution
+        at, span = micros(near), max(within, _CLOSEST) // timedelta.resolution
         near_by, far = ((at - reach, at + reach) for reach in (each // timedelta.resolution for each in _REACHES))
         others = sum(map(bool, self.sizes[bisect_left(self.times, far[0]) : bisect_right(self.times, far[1])]))
         if others < _HABIT:
@@ -99,7 +99,3 @@ def _at_least(hits: int, trials: int, odds: float) -> float:
             break
         total += term
     return min(total, 1)
-
-
-def _micros(at: datetime) -> int:
-    return (at - BEGINNING) // timedelta.resolution
