@@ -27,6 +27,7 @@ from intake.models import Piece
 from intake.options import Options
 from intake.pieces import cutting, sharing
 from intake.reading import limits
+from intake.reading.json_lines import Records
 from intake.reading.table import Table
 from intake.reading.unpack import unpack
 from intake.storing import locking, room
@@ -68,16 +69,19 @@ def describe(
     )
 
 
-def run(load: Load, path: Path, now: datetime, progress: Progress = lambda stage: None) -> Load:
+def run(
+    load: Load, path: Path, now: datetime, progress: Progress = lambda stage: None, *, records: Records = ()
+) -> Load:
     """A refusal goes on the load's record, and is raised with the file's name and first problems.
 
     A live batch raises `Busy` instead of waiting. Ratios and checks are only marked as due: see `catch_up`.
+    `records` are those from which the file was written, if it was, and save reading it.
     """
     is_new = load._state.adding
 
     def attempt() -> None:
         load._state.adding = is_new
-        _attempt(load, path, now, progress)
+        _attempt(load, path, now, progress, records)
 
     locking.persisting(attempt)
     return load
@@ -95,11 +99,11 @@ def _checksum(path: Path) -> str:
             return digest.result().hexdigest()
 
 
-def _attempt(load: Load, path: Path, now: datetime, progress: Progress) -> None:
+def _attempt(load: Load, path: Path, now: datetime, progress: Progress, records: Records) -> None:
     with workspace(small=load.is_live and path.stat().st_size < SMALL_BYTES) as space:
         try:
             with room.kept(space, load, path):
-                _ingest(space, load, path, now, progress)
+                _ingest(space, load, path, now, progress, records)
         except Refusal as refusal:
             load.status, load.added = Load.Status.FAILED, 0
             load.error = (
@@ -139,7 +143,7 @@ def add_to_feed_days(load: Load, footprint: Footprint, sign: int = 1) -> None:
         FeedDay.objects.filter(kind=load.kind, product__any=footprint.products, rows__lte=0).delete()
 
 
-def _ingest(space: Workspace, load: Load, path: Path, now: datetime, progress: Progress) -> None:
+def _ingest(space: Workspace, load: Load, path: Path, now: datetime, progress: Progress, records: Records) -> None:
     progress(STAGES[0])
     catalogue = locking.catalogue_version()
     path, notes = unpack(space, path), []
@@ -151,7 +155,7 @@ def _ingest(space: Workspace, load: Load, path: Path, now: datetime, progress: P
                 return _store(space, load, start, now, progress, catalogue, pieces=pieces)
         except sharing.NeedsWholeFile as reason:
             notes.append(f"It was read in one process, and not in pieces: {reason}.")
-    return _store(space, load, recognition.read(space, load, path), now, progress, catalogue, notes=notes)
+    return _store(space, load, recognition.read(space, load, path, records), now, progress, catalogue, notes=notes)
 
 
 def _store(

@@ -9,6 +9,7 @@ from common.spelling import key
 from intake import kinds, reading
 from intake.kinds.base import Kind
 from intake.options import Options
+from intake.reading.json_lines import Records
 from intake.reading.matching import Matching, match
 from intake.reading.native import NativeTable
 from intake.reading.table import Table
@@ -16,9 +17,10 @@ from intake.storing import native
 from market.models import Load
 
 
-def read(space: Workspace, load: Load, path: Path) -> Table:
+def read(space: Workspace, load: Load, path: Path, records: Records = ()) -> Table:
     options = Options(**load.options)
-    table = reading.read(space, path, load.kind, options, {*kinds.KNOWN_HEADERS, *map(key, options.mapping.values())})
+    known_headers = {*kinds.KNOWN_HEADERS, *map(key, options.mapping.values())}
+    table = reading.read(space, path, load.kind, options, known_headers, records)
     if isinstance(table, NativeTable):
         table.store = partial(native.store, table)
     return table

@@ -1,6 +1,5 @@
 """The doors through which data comes, and `withdraw` to take a wrong load back."""
 
-import json
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
@@ -23,7 +22,7 @@ from common.web.access import Can
 from intake import kinds, pipeline
 from intake.checking.problems import Problem
 from intake.options import Options, Repeats
-from intake.reading import limits
+from intake.reading import json_lines, limits
 from intake.storing.withdrawal import withdraw as withdraw
 from market.models import Load
 
@@ -54,12 +53,13 @@ def post_batch(
     """
     actor.require(Can.FEED)
     given = Options(repeats=Repeats.APPEND if batch_id else "", **options)
-    with _as_file(rows) as path:
+    records = list(rows)
+    with _as_file(records) as path:
         load = pipeline.describe(
             path, name=f"batch {batch_id}".strip(), kind=kind, options=given, door=Load.Door.FEED, actor=actor, now=now
         )
         load.batch_id = batch_id
-        return pipeline.run(load, path, now)
+        return pipeline.run(load, path, now, records=records)
 
 
 def enter_row(actor: User, kind: str, row: Mapping[str, Any], now: datetime, *, options: Options | None = None) -> Load:
@@ -156,11 +156,10 @@ def local_file(load: Load) -> Iterator[Path]:
 
 
 @contextmanager
-def _as_file(rows: Iterable[Mapping[str, Any]]) -> Iterator[Path]:
+def _as_file(rows: list[Mapping[str, Any]]) -> Iterator[Path]:
     with scratch_folder() as folder:
         path = folder / "rows.jsonl"
-        encode = json.JSONEncoder(default=str).encode
-        path.write_text("".join(encode(row) + "\n" for row in rows))
+        path.write_text(json_lines.written(rows))
         yield path
 
 

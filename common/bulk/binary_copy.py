@@ -1,7 +1,6 @@
 """Arrow columns in the binary format of PostgreSQL's `COPY`, which for many rows is far quicker than text.
 
 A row is its number of fields, and then each field's length and bytes. A length of -1 is NULL.
-Arrays are made from buffers throughout: any other way has Arrow import pandas, which takes longer than the work.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,6 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from psycopg.types.numeric import DecimalBinaryDumper
+
+from common.bulk import arrays
 
 _HEADER = b"PGCOPY\n\xff\r\n\x00" + bytes(8)
 _TRAILER = b"\xff\xff"
@@ -59,7 +60,7 @@ def _jsonb(column: pa.Array) -> list[Part]:
 
 def _once_for_each_value(column: pa.Array, encode: Callable[[str], bytes]) -> list[Part]:
     coded = column.dictionary_encode()
-    return _text(_array_of([*map(encode, coded.dictionary.cast(pa.string()).to_pylist())]).take(coded.indices))
+    return _text(arrays.of_bytes([*map(encode, coded.dictionary.cast(pa.string()).to_pylist())]).take(coded.indices))
 
 
 @lru_cache(2**17)
@@ -78,22 +79,17 @@ def _values(column: pa.Array, kind: str) -> np.ndarray:
 
 
 def _joined(parts: list[Part]) -> pa.Array:
-    arrays: list[pa.Array] = []
+    columns: list[pa.Array] = []
     for is_even, run in groupby(parts, key=lambda part: isinstance(part, np.ndarray)):
         alike = list(run)
-        arrays += [_equally_long(np.rec.fromarrays(alike))] if is_even else alike
-    return pc.binary_join_element_wise(*arrays, _array_of([b""])[0], null_handling="replace")
+        columns += [_equally_long(np.rec.fromarrays(alike))] if is_even else alike
+    return pc.binary_join_element_wise(*columns, arrays.of_bytes([b""])[0], null_handling="replace")
 
 
 def _equally_long(values: np.ndarray, validity: pa.Buffer | None = None) -> pa.Array:
     offsets = np.arange(0, values.nbytes + 1, values.itemsize, dtype=np.int32)
     buffers = [validity, pa.py_buffer(offsets), pa.py_buffer(values.view(np.uint8))]
     return pa.Array.from_buffers(pa.binary(), len(values), buffers)
-
-
-def _array_of(items: list[bytes]) -> pa.Array:
-    offsets = np.cumsum([0, *map(len, items)], dtype=np.int32)
-    return pa.Array.from_buffers(pa.binary(), len(items), [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(items))])
 
 
 _ENCODERS: dict[str, Callable[[pa.Array], list[Part]]] = {

@@ -7,12 +7,19 @@ from pathlib import Path
 from common.bulk.workspace import Workspace
 from common.errors import Refusal
 from intake.options import Format, Options
-from intake.reading import databento, delimited, deutsche_boerse, fix, structured, unpack, wide_rates
+from intake.reading import databento, delimited, deutsche_boerse, fix, json_lines, structured, unpack, wide_rates
 from intake.reading.table import Table
 from intake.reading.text import Text
 
 
-def read(space: Workspace, path: Path, kind: str, options: Options, known_headers: Collection[str]) -> Table:
+def read(
+    space: Workspace,
+    path: Path,
+    kind: str,
+    options: Options,
+    known_headers: Collection[str],
+    records: json_lines.Records = (),
+) -> Table:
     """`kind` may be empty. `known_headers` are the keys by which the header is told from a title."""
     path = unpack.unpack(space, path)
     start = unpack.first_bytes(path)
@@ -28,7 +35,7 @@ def read(space: Workspace, path: Path, kind: str, options: Options, known_header
             return fix.convert(space, text, kind, options)
         is_json = re.match(r"\s*(\{|\[\s*[{\]])", text.head)
         if is_json:
-            table = structured.json_records(space, text, options)
+            table = json_lines.as_table(space, records) or structured.json_records(space, text, options)
         else:
             table = delimited.read(space, text, known_headers, options)
 
