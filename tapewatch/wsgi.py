@@ -28,10 +28,11 @@ def _start() -> WSGIApplication:
     gc.freeze()
     # A live batch makes many short-lived objects, and the default would collect after every 700.
     gc.set_threshold(20_000)
-    # A live batch gives up the interpreter at each of its many queries, and by default waits 5 ms to get it back.
+    # A request gives up the interpreter at each of its many queries, and by default waits 5 ms to get it back.
     sys.setswitchinterval(0.0005)
-    server.start()
-    return reception.Reception(django)
+    application = reception.Reception(django)
+    server.start(application)
+    return application
 
 
 application = _start()

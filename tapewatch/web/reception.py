@@ -18,6 +18,7 @@ from common.web import arrival, error_answers
 from common.web.error_answers import BadBody
 from intake.reading import limits
 from tapewatch.web import bodies, routing
+from tapewatch.web.annexes import Annexes
 
 # A form's other fields, and the framing of its parts.
 _FORM_BYTES = 2**20
@@ -26,6 +27,7 @@ _FORM_BYTES = 2**20
 class Reception:
     def __init__(self, django: WSGIHandler) -> None:
         self.django = django
+        self.annexes = Annexes()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         path = get_path_info(environ)
@@ -36,7 +38,8 @@ class Reception:
         try:
             with lane.place(), bodies.taken_in(environ, largest):
                 arrived_at = environ[arrival.ENVIRON_KEY] = bodies.arrived_at(environ)
-                content, due_at = lane.run(partial(self._answer, environ, start_response), arrived_at)
+                answer = self._answer_batch if lane is routing.FEEDS else self._answer
+                content, due_at = lane.run(partial(answer, environ, start_response), arrived_at)
             if due_at:
                 time.sleep(max((due_at - timezone.now()).total_seconds(), 0))
             return content
@@ -66,6 +69,14 @@ class Reception:
             for block in response:
                 writers[0](block)
         return [], None
+
+    def _answer_batch(
+        self, environ: WSGIEnvironment, start_response: StartResponse
+    ) -> tuple[Iterable[bytes], datetime | None]:
+        if (answer := self.annexes.answer(environ)) is None:
+            return self._answer(environ, start_response)
+        start_response(answer.status, answer.headers)
+        return [answer.content], answer.due_at
 
     def _static_file(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         try:

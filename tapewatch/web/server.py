@@ -20,7 +20,7 @@ from tapewatch.web import reception, routing
 THREADS = sum(lane.places for lane in routing.LANES) + push.MOST_LISTENERS + 64
 
 
-def start() -> None:
+def start(application: reception.Reception | None = None) -> None:
     """Called as the application is imported. With `--preload` that is before the workers exist."""
     settings = _gunicorn_settings()
     if settings is None:
@@ -29,6 +29,8 @@ def start() -> None:
     operators_hook = settings.post_worker_init
 
     def post_worker_init(worker: Any) -> None:
+        if application:
+            application.annexes.open(application.django, not_theirs=[each.sock for each in worker.sockets])
         _start_in(worker)
         operators_hook(worker)
 
