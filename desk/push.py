@@ -24,6 +24,8 @@ STREAM_SECONDS = 60
 KEEP_ALIVE_SECONDS = 5
 # Ids are given out before the commit, so a notice can appear below one that was seen up to so many looks ago.
 OVERTAKEN_LOOKS = 100
+# Asked ten times a second, where building it anew would cost more than running it.
+_NOTICES_SINCE = f"SELECT id, audience, participant_id FROM {Notice._meta.db_table} WHERE id > %s AND id < %s"
 
 logger = logging.getLogger(__name__)
 
@@ -47,8 +49,9 @@ class Lookout:
 
     def wake(self, listeners: set[Listener]) -> None:
         before, self._for_staff = self._for_staff, news.for_staff()
-        to_firms = Notice.objects.to_firms().filter(pk__gt=self._newest[0])
-        recent = list(to_firms.values_list("pk", "audience", "participant"))
+        with connection.cursor() as cursor:
+            cursor.execute(_NOTICES_SINCE, [self._newest[0], Notice.STAFF_IDS_FROM])
+            recent = cursor.fetchall()
         new = {(audience, firm) for pk, audience, firm in recent if pk not in self._seen}
         self._seen = {pk for pk, _, _ in recent}
         self._newest.append(max([self._newest[-1], *self._seen]))

@@ -17,6 +17,7 @@ from rulebook.periods import ONE_DAY
 from surveillance.models import Alert
 
 UNRESOLVED = Q(supported=True) & ~Q(status=Alert.Status.CLOSED)
+FIGURES = ("priority", "loss_eur", "due_at", "case_id")
 ORDER = (F("priority").desc(nulls_last=True), F("loss_eur").desc(nulls_last=True), "-occurred_at", "-pk")
 
 
@@ -40,7 +41,7 @@ class _PointsForTime(Func):
 
 
 def ranked(alerts: QuerySet[Alert], now: datetime) -> QuerySet[Alert]:
-    """Adds `priority`, `loss_eur`, `due_at` and `case_id`. A resolved alert has no priority, and comes last."""
+    """Adds the `FIGURES`. A resolved alert has no priority, and comes last."""
     in_a_case = standing_claims().filter(trade__flagged=True, **_of_the_alert("trade__")).order_by("-pk")
     return (
         alerts.annotate(loss_eur=_loss_eur(), due_at=_due_at(now))
@@ -53,10 +54,15 @@ def ranked(alerts: QuerySet[Alert], now: datetime) -> QuerySet[Alert]:
 
 
 def in_brief(alerts: QuerySet[Alert], now: datetime) -> QuerySet[Alert]:
-    """Ranked, for a list. Of the long evidence, it reads only how many `losers` and `instances` it has."""
+    """Ranked, for a list, and `abridged`."""
+    return abridged(ranked(alerts, now))
+
+
+def abridged(alerts: QuerySet[Alert]) -> QuerySet[Alert]:
+    """Of the long evidence, it reads only how many `losers` and `instances` it has."""
     instances = Func("evidence__instances", function="jsonb_array_length", output_field=IntegerField())
     counted = Case(When(score__isnull=False, then=instances))
-    return ranked(alerts, now).defer("evidence").annotate(losers=F("evidence__losers"), instances=counted)
+    return alerts.defer("evidence").annotate(losers=F("evidence__losers"), instances=counted)
 
 
 def _loss_eur() -> Case:

@@ -50,21 +50,29 @@ def context(user: User, day: date, now: datetime) -> dict[str, Any]:
 
 def _alerts(since: date, now: datetime) -> dict[str, Any]:
     unresolved = Alert.objects.filter(ranking.UNRESOLVED, trading_date__gte=since)
-    named = unresolved.select_related("product", "instrument").defer("evidence")
-    named = named.annotate(firms=F("evidence__firms"))
-    pressing = ranking.in_brief(named.select_related("participant", "assignee"), now)
+    # Only the few that are shown are read in full: sorting thousands with their names takes several times as long.
+    figures = ranking.ranked(unresolved, now).values("pk", *ranking.FIGURES)[: PRESSING_SHOWN * READ_FOR_EACH]
+    pressing = {row["pk"]: row for row in figures}
+    newest = list(
+        unresolved.order_by("-occurred_at", "-pk").values_list("pk", flat=True)[: NEWEST_SHOWN * READ_FOR_EACH]
+    )
+    named = Alert.objects.select_related("product", "instrument", "participant", "assignee")
+    read = ranking.abridged(named).annotate(firms=F("evidence__firms")).in_bulk([*pressing, *newest])
+    for pk, row in pressing.items():
+        for name in ranking.FIGURES:
+            setattr(read[pk], name, row[name])
     return {
         "alerts_since": since,
         "open_alerts": unresolved.count(),
-        "pressing": _one_for_each_episode(pressing, PRESSING_SHOWN),
-        "newest": _one_for_each_episode(named.order_by("-occurred_at", "-pk"), NEWEST_SHOWN),
+        "pressing": _one_for_each_episode([read[pk] for pk in pressing], PRESSING_SHOWN),
+        "newest": _one_for_each_episode([read[pk] for pk in newest], NEWEST_SHOWN),
     }
 
 
-def _one_for_each_episode(alerts: QuerySet[Any], most: int) -> list[Alert]:
+def _one_for_each_episode(alerts: list[Any], most: int) -> list[Alert]:
     """Each firm of a ring has an alert of its own. The first stands for all."""
     first: dict[object, Alert] = {}
-    for alert in alerts[: most * READ_FOR_EACH]:
+    for alert in alerts:
         episode = (alert.code, alert.instrument_id, alert.trading_date, *sorted(alert.firms or []))
         first.setdefault(episode if alert.firms else alert.pk, alert)
     return list(first.values())[:most]

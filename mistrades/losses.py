@@ -10,6 +10,7 @@ from fractions import Fraction
 from django.db.models import F, Q, prefetch_related_objects
 
 from accounts.models import Participant
+from market import catalogue
 from market.models import Trade
 from mistrades import contracts, wording
 from mistrades.facts import Facts
@@ -113,8 +114,10 @@ def open_to_application(firm: Participant, now: datetime) -> list[list[Trade]]:
     is_early = Q(time__gte=now - EARLY_WINDOW)
     soonest = recent.filter(is_early)[:MOST_TRADES].union(recent.exclude(is_early)[:MOST_TRADES])
     orders = defaultdict(list)
-    trades = Trade.objects.filter(pk__in=soonest).select_related("disposition")
-    for trade in trades.prefetch_related("instrument", "product__terms"):
+    trades = list(Trade.objects.filter(pk__in=soonest).select_related("disposition"))
+    instruments = catalogue.instruments({trade.instrument_id for trade in trades}) if trades else {}
+    for trade in trades:
+        trade.instrument, trade.product = instruments[trade.instrument_id], instruments[trade.instrument_id].product
         if loss_on(trade, firm.pk) and trade.is_open_to_application(now):
             orders[_order(trade, trade.sides_of(firm.pk)[0])].append(trade)
     return [fills[::-1] for fills in orders.values()]
