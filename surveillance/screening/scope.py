@@ -1,9 +1,9 @@
 """Which trades a change can reach: a window of time for each instrument."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from django.db import connection
@@ -80,6 +80,8 @@ class Scope:
     instruments: dict[int, Instrument] = field(default_factory=dict)
     _dates: dict[tuple[int, datetime], date] = field(default_factory=dict)
     _last_days: dict[int, Period] = field(default_factory=dict)
+    # Each instant is written once, for all queries.
+    _written: Callable[[datetime], str] = field(default_factory=lambda: cache(str))
 
     def __bool__(self) -> bool:
         return bool(self.windows)
@@ -105,24 +107,23 @@ class Scope:
         return self._dates[product.pk, at]
 
     def day_of(self, instrument_id: int, at: datetime) -> Period:
-        instrument = self.instruments[instrument_id]
         # A live batch asks this of thousands of instruments, and nearly always gets one answer.
-        day = self._last_days.get(instrument.product_id)
-        if day is None or at not in day:
-            product = instrument.product
+        day = self._last_days.get(self.instruments[instrument_id].product_id)
+        if day is None or not day.starts_at <= at < day.ends_at:
+            product = self.instruments[instrument_id].product
             day = self._last_days[product.pk] = product.day_period(product.trading_date(at))
         return day
 
     def arguments(self, windows: Mapping[int, Period] | None = None) -> dict[str, Any]:
         """The values for `WINDOWS`."""
         windows = self.windows if windows is None else windows
-        columns: dict[str, Iterable[Hashable]] = {
-            "instruments": windows,
-            "starts": (window.starts_at for window in windows.values()),
-            "ends": (window.ends_at for window in windows.values()),
-            "days": (self.day_of(pk, window.starts_at).starts_at for pk, window in windows.items()),
+        instants = {
+            "starts": [window.starts_at for window in windows.values()],
+            "ends": [window.ends_at for window in windows.values()],
+            "days": [self.day_of(pk, window.starts_at).starts_at for pk, window in windows.items()],
         }
-        return {name: array_literal(values) for name, values in columns.items()}
+        arrays = {name: f"{{{','.join(map(self._written, each))}}}" for name, each in instants.items()}
+        return arrays | {"instruments": array_literal(windows)}
 
     def trades(self, windows: Mapping[int, Period]) -> str:
         """SQL for the stored trades that can bear on these windows."""
