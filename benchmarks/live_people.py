@@ -13,8 +13,8 @@ from http.client import HTTPConnection, HTTPException
 from benchmarks import bench, live_flow
 from common.errors import Busy
 
-# As in pulse.js and on the home page.
-REST_SECONDS = 1
+# As in pulse.js.
+REST_SECONDS = 0.5
 ANYWAY_SECONDS = 10
 RATIO_LOOK_SECONDS = 0.25
 
@@ -60,15 +60,16 @@ class Reader:
 
     def read(self) -> None:
         headers = {"Cookie": self.cookie, "HX-Request": "true", "X-Unattended": "true"}
-        known, refreshed = None, 0.0
+        known, stale_at = None, 0.0
         while not self.stop.is_set():
             self._has_news.clear()
             asked = time.time()
             with suppress(Busy):
                 [news] = re.findall(r'data-news="(.*?)"', self.site.request("/pulse/", headers).decode())
-                if news != known or asked > refreshed + ANYWAY_SECONDS:
+                if news != known or asked > stale_at:
                     page = self.site.request("/", headers).decode()
-                    known, refreshed = news, asked
+                    patience = re.search(r'data-patience="(\d+)"', page)
+                    known, stale_at = news, asked + (int(patience[1]) if patience else ANYWAY_SECONDS)
                     if shown := re.search(r"<strong>([\d,]+)</strong> out of range", page):
                         self.is_staff = True
                         self.out_of_range.note(int(shown[1].replace(",", "")))

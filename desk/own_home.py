@@ -18,6 +18,8 @@ from surveillance.selectors import announced_fast_markets
 ORDERS_SHOWN = 12
 CASES_SHOWN = 5
 WARNINGS_SHOWN = 5
+# Whatever a firm must act on comes with a notice, at which the page is fetched at once.
+REFRESH_SECONDS = 30
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ class Page(Guarded, TemplateView):
 
     title = ""
     # A live page fetches itself again, and swaps in the regions marked `hx-swap-oob`. It does so when
-    # the pulse has news for its reader, and after so many seconds without.
+    # the pulse has news for its reader or one of its countdowns ends, and after so many seconds without.
     live = False
     live_seconds = 10
 

@@ -45,6 +45,7 @@ class Home(Page):
 
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
         if self.actor.participant_id:
+            self.live_seconds = own_home.REFRESH_SECONDS
             return super().get_context_data(**own_home.context(self.request, self.now))
         reports = awaiting_approval_by(self.actor)
         return super().get_context_data(reports=reports, **self._work(), **self._picture())

@@ -4,6 +4,8 @@ import keepAsking from "./pulse.js";
 
 let clockOffset = Date.parse(document.body.dataset.serverTime) - Date.now();
 
+const running = new WeakSet();
+
 function showCountdowns() {
   for (const element of document.querySelectorAll("time.countdown")) {
     const seconds = Math.floor((Date.parse(element.dateTime) - Date.now() - clockOffset) / 1000);
@@ -11,6 +13,8 @@ function showCountdowns() {
     const clock = `${minutes}:${String(seconds % 60).padStart(2, "0")}`;
     const text = seconds < 0 ? "Time is up" : hours ? `${hours}:${clock.padStart(5, "0")}` : clock;
     if (element.textContent !== text) element.textContent = text;
+    if (seconds >= 0) running.add(element);
+    else if (running.delete(element)) document.body.dispatchEvent(new Event("timeup"));
     element.ariaLive = "off";
     element.classList.toggle("closing", seconds < 60);
   }
@@ -122,6 +126,17 @@ if (asker) {
     if (hasNews) pulse.ticket = "";
     asker.dispatchEvent(new Event("ask"));
   });
+}
+
+// A live page that has not fetched itself for so many seconds does so, news or no news.
+for (const element of document.querySelectorAll("[data-patience]")) {
+  let timer;
+  const wait = () => {
+    clearInterval(timer);
+    timer = setInterval(() => element.dispatchEvent(new Event("stale")), element.dataset.patience * 1000);
+  };
+  element.addEventListener("htmx:beforeRequest", wait);
+  wait();
 }
 
 showCountdowns();

@@ -1,6 +1,7 @@
 // When a page asks for the pulse: at once when the server pushes news, and every second while no push is heard.
 
-const REST = 1000; // In a busy market there is always news.
+const REST = 500; // In a busy market there is always news.
+const UNPUSHED = 1000;
 const ANYWAY = 10_000;
 const SILENCE = 8000;
 const RECONNECT = 15_000;
@@ -32,7 +33,7 @@ export default function keepAsking(element, ask) {
   const consider = () => {
     const now = performance.now();
     const isPushed = now - heardAt < SILENCE;
-    if (now - askedAt < (hasNews || !isPushed ? REST : ANYWAY)) return;
+    if (now - askedAt < (hasNews ? REST : isPushed ? ANYWAY : UNPUSHED)) return;
     ask({ hasNews });
     [askedAt, hasNews] = [now, false];
   };

@@ -105,3 +105,27 @@ def test_a_supervisor_is_called_once_sees_the_market_and_triages_by_keyboard(sta
 
 def test_from_an_alert_to_a_filed_report(stack, browse, tmp_path):
     investigating.from_an_alert_to_a_filed_report(stack, browse, tmp_path)
+
+
+def test_a_live_page_fetches_itself_when_a_countdown_ends_and_when_it_has_had_no_news_for_long(stack, browse):
+    page = browse(stack, "bravo")
+    page.route("**/pulse/**", lambda route: route.fulfill(status=204))
+    page.clock.install()
+    page.goto("/")
+    fetched = []
+    page.on("requestfinished", lambda request: request.url == f"{stack.url}/" and fetched.append(request))
+
+    def fetches_after(seconds):
+        page.clock.run_for(seconds * 1000)
+        page.wait_for_timeout(1000)
+        return len(fetched)
+
+    page.evaluate("""document.querySelector("h1").append(Object.assign(document.createElement("time"), {
+        className: "countdown", dateTime: new Date(Date.parse(document.body.dataset.serverTime) + 12_000).toISOString(),
+    }))""")
+    assert fetches_after(3) == 0
+    with page.expect_request_finished(lambda request: request.url == f"{stack.url}/"):
+        page.clock.run_for(12_000)
+    assert fetches_after(20) == 1
+    with page.expect_request_finished(lambda request: request.url == f"{stack.url}/"):
+        page.clock.run_for(12_000)
