@@ -21,6 +21,8 @@ T = TypeVar("T")
 # Products whose data has changed from about the same instant share a search for trades, which begins a little early.
 # A check that resumes looks back by less than the first of these.
 _ALIKE, _SLACK = timedelta(minutes=2), timedelta(seconds=2)
+# Once so many have gone back as far, all others share one search.
+_FEW = 2
 
 
 class SharedDay:
@@ -85,7 +87,10 @@ class SharedDay:
         """False only if none of the day's trades from then on meets the condition."""
         known, since = self._searches[condition], max(since, self.period.starts_at)
         if product_id not in known or since < known[product_id][0]:
-            alike = {pk for pk, at in self._changed_from.items() if at <= since + _ALIKE and pk not in known}
+            # After a load, every product's first check goes back to the day's start, and not just to its change.
+            is_usual = sum(at <= since for at, _ in known.values()) >= _FEW
+            unknown = (pk for pk in self._changed_from if pk not in known)
+            alike = {pk for pk in unknown if is_usual or self._changed_from[pk] <= since + _ALIKE}
             asked, first_at = {product_id, *alike}, since - _SLACK
             found = set(self._trades(asked, first_at).filter(condition).values_list("product", flat=True).distinct())
             known |= {pk: (first_at, pk in found) for pk in asked}

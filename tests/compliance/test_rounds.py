@@ -2,12 +2,14 @@
 
 import pytest
 from django.db import connection
+from django.db.models import Q
 from django.test.utils import CaptureQueriesContext
 
 from compliance import running
 from compliance.checks import CHECKS
 from compliance.markets import Markets
 from compliance.models import CheckRun
+from compliance.shared import SharedDay
 from intake import pipeline, services
 from intake.doors import holding_back
 from market.models import Product
@@ -63,6 +65,16 @@ def test_a_further_product_adds_few_queries(db, feed):
         return len(made)
 
     assert (queries("09:02", [2, 3, 4, 5]) - queries("09:01", [2])) / 3 <= 26
+
+
+def test_products_that_all_go_back_to_the_days_start_share_a_search_for_trades(db, feed, django_assert_num_queries):
+    send(feed, "09:06", [1, 4], phase="closing_auction")
+    products = Product.objects.order_by("code").in_bulk()
+    day = SharedDay(products, at("09:00").date(), dict.fromkeys(products, at("09:06")))
+    assert day.instrument_ids and day.period
+    with django_assert_num_queries(3):
+        found = [day.may_have_trades(pk, Q(phase="closing_auction"), at("00:00")) for pk in products]
+    assert found == [False, True, False, False, True, False]
 
 
 def test_a_round_gives_each_product_what_a_run_of_its_own_whole_day_does(db, feed):
