@@ -6,7 +6,7 @@ Each one adds to the planning of every query, so a sweep folds the oldest into t
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import astuple
 from datetime import timedelta
@@ -28,6 +28,8 @@ FEWEST_TRADES = 100_000
 KEPT, MOST = 12, 36
 FOLDED_AT_ONCE = 4000
 
+# These hold few trades, so keeping them up costs less than reading the whole segment again for each.
+_SPARSE = ("trade_flagged", "trade_not_screened", "trade_not_in_book")
 _FOLDING_PATIENCE = timedelta(seconds=2)
 _DROPPING_PATIENCE = timedelta(milliseconds=50)
 _AGE = f"time - '{BEGINNING.isoformat()}'::timestamptz"
@@ -70,6 +72,7 @@ def adding(ids: range, period: Period) -> Iterator[str]:
         f"CREATE TABLE {name} (LIKE {MAIN} INCLUDING DEFAULTS INCLUDING CONSTRAINTS, {bounds})",
         *(ids.start, ids.stop, period.starts_at, period.ends_at),
     )
+    _follow_indexes(name, only=_SPARSE)
     yield name
     with _settings(maintenance_work_mem="256MB", default_statistics_target="10", lock_timeout="0"):
         _equip(name)
@@ -123,16 +126,21 @@ def _drop_if_empty(name: str) -> bool:
 
 def _equip(name: str) -> None:
     """Give the segment the main table's indexes and triggers, and no others."""
-    wanted = {f"{name}_{index}"[:63]: tuple(form) for index, *form in _run(_INDEXES, MAIN)}
+    _follow_indexes(name)
+    for trigger, _ in _run(_TRIGGERS, name):
+        _run(f"DROP TRIGGER {trigger} ON {name}")
+    for _, definition in _run(_TRIGGERS, MAIN):
+        _run(re.sub(rf" ON \S*{MAIN} ", f" ON {name} ", definition, count=1))
+
+
+def _follow_indexes(name: str, *, only: Collection[str] = ()) -> None:
+    chosen = (row for row in _run(_INDEXES, MAIN) if not only or row[0] in only)
+    wanted = {f"{name}_{index}"[:63]: tuple(form) for index, *form in chosen}
     present = {index: tuple(form) for index, *form in _run(_INDEXES, name)}
     for index, _ in present.items() - wanted.items():
         _run(f"DROP INDEX {index}")
     for index, (is_unique, definition) in sorted(wanted.items() - present.items()):
         _run(f"CREATE {'UNIQUE ' * is_unique}INDEX {index} ON {name}{definition}")
-    for trigger, _ in _run(_TRIGGERS, name):
-        _run(f"DROP TRIGGER {trigger} ON {name}")
-    for _, definition in _run(_TRIGGERS, MAIN):
-        _run(re.sub(rf" ON \S*{MAIN} ", f" ON {name} ", definition, count=1))
 
 
 @contextmanager

@@ -31,6 +31,10 @@ def sql(statement):
         return cursor.fetchall() if cursor.description else None
 
 
+def indexes(table):
+    return sql(f"SELECT substring(indexdef FROM ' USING .*') FROM pg_indexes WHERE tablename = '{table}' ORDER BY 1")
+
+
 def test_a_segment_holds_what_the_main_table_would(people):
     stored = Trade.objects.order_by("trade_id").values_list(*COLUMNS)
     in_main_table = list(stored)
@@ -106,13 +110,13 @@ def test_a_query_reads_only_the_segments_that_can_concern_it():
     assert newer in plan and older not in plan and "Index Cond" not in plan
 
 
-def test_segments_follow_a_migration_of_the_indexes():
+def test_a_segment_has_the_main_tables_indexes_before_and_after_a_migration():
     load("trades", tape(2))
     [segment] = segments.names()
+    assert indexes(segment) == indexes("market_trade")
     sql("DROP INDEX trade_time; CREATE INDEX trade_price ON market_trade (price)")
     segments.follow_main_table()
-    indexes = "SELECT substring(indexdef FROM ' USING .*') FROM pg_indexes WHERE tablename = '{}' ORDER BY 1"
-    assert sql(indexes.format(segment)) == sql(indexes.format("market_trade"))
+    assert indexes(segment) == indexes("market_trade")
 
 
 def test_a_key_to_a_trade_holds_in_both_directions():
