@@ -132,8 +132,13 @@ class Tapes:
     def __init__(self, shared: SharedDay, most_held: int = MOST_HELD) -> None:
         self.shared, self._most_held = shared, most_held
         self._held: dict[int, list[tuple[int, bytes]]] = {}
+        self._has_begun = False
 
     def take(self, product_id: int) -> Tape:
+        if not self._has_begun and any(self._size(pk) for pk in self.shared.products if pk < product_id):
+            # Another process has begun with the first product, and is reading ahead.
+            self._most_held = 0
+        self._has_begun |= bool(self._size(product_id))
         if product_id not in self._held:
             self._held = self._read(self._next_to(product_id))
         return _unpacked(sorted(self._held.pop(product_id)))
@@ -141,8 +146,11 @@ class Tapes:
     def _next_to(self, product_id: int) -> list[int]:
         """Products are worked on in the order of their ids."""
         later = sorted(pk for pk in self.shared.products if pk >= product_id)
-        sizes = (sum(feed.rows for feed in self.shared.feeds[pk] if feed.kind == "trades") for pk in later)
+        sizes = map(self._size, later)
         return [pk for pk, held in zip(later, accumulate(sizes), strict=True) if held <= self._most_held] or later[:1]
+
+    def _size(self, product_id: int) -> int:
+        return sum(feed.rows for feed in self.shared.feeds[product_id] if feed.kind == "trades")
 
     def _read(self, product_ids: list[int]) -> dict[int, list[tuple[int, bytes]]]:
         period, found = self.shared.period, {pk: list[tuple[int, bytes]]() for pk in product_ids}
