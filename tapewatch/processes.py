@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 RESTART_PAUSE_SECONDS = 2
 STOP_PATIENCE_SECONDS = 8
-# Beside a busy process this leaves a tenth of the core, so no queue starves and its locks are soon let go.
-NICENESS = 10
+# Beside a busy process this leaves a quarter of the core, so no queue starves and its locks are soon let go.
+NICENESS = 5
 _PR_SET_PDEATHSIG = 1
 
 
