@@ -7,6 +7,7 @@ from accounts.models import Participant
 from common.fields import choices, label
 from common.web.filters import CodeFilter, DayFilter, IdFilter, InstantFilter
 from common.web.forms import code_input
+from desk.overview import sessions
 from market.models import Disposition, Instrument, Product, TradeQuerySet
 from market.models.trades import OFF_BOOK
 from rulebook.periods import LONGEST_DAY, ONE_DAY, day_period
@@ -18,6 +19,12 @@ _SCREENING = {
     "not_screened": Q(flagged__isnull=True) & ~OFF_BOOK,
     "off_book": OFF_BOOK,
 }
+
+
+def _near(first: datetime.date, last: datetime.date) -> Q:
+    """The times that these trading days can have, since times are what the indexes know."""
+    near = day_period(first - LONGEST_DAY, datetime.UTC).hull(day_period(last + ONE_DAY, datetime.UTC))
+    return Q(time__range=(near.starts_at, near.ends_at))
 
 
 class OwnTradeFilters(django_filters.FilterSet):
@@ -34,9 +41,7 @@ class OwnTradeFilters(django_filters.FilterSet):
     )
 
     def on_day(self, trades: TradeQuerySet, _: str, day: datetime.date) -> TradeQuerySet:
-        # The times are what the indexes know.
-        near = day_period(day - LONGEST_DAY, datetime.UTC).hull(day_period(day + ONE_DAY, datetime.UTC))
-        return trades.filter(trading_date=day, time__range=(near.starts_at, near.ends_at))
+        return trades.filter(_near(day, day), trading_date=day)
 
     def with_id(self, trades: TradeQuerySet, _: str, trade_id: str) -> TradeQuerySet:
         return trades.named([trade_id])
@@ -55,6 +60,11 @@ class TradeFilters(OwnTradeFilters):
     until = InstantFilter("time", "lt", label="Until")
     case = IdFilter("claims__case")
     load = IdFilter("load")
+    alongside = DayFilter("trading_date", label="Day, with sessions still running", method="alongside_day")
+
+    def alongside_day(self, trades: TradeQuerySet, _: str, day: datetime.date) -> TradeQuerySet:
+        behind = sessions.days_behind(day)
+        return trades.filter(_near(min(behind.values(), default=day), day), sessions.shown_with(day, behind))
 
     def in_product(self, trades: TradeQuerySet, _: str, product: Product) -> TradeQuerySet:
         return trades.filter(instrument__in=list(product.instruments.values_list("pk", flat=True)))

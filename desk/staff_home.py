@@ -8,6 +8,7 @@ from django.utils import timezone
 
 from accounts.models import Approval, User
 from desk import ranking
+from desk.overview import sessions
 from mistrades.models import Case, LapseNotice
 from mistrades.selectors import in_order_of_urgency
 from otr.models import Ratio
@@ -28,13 +29,15 @@ ALERTS_OF = timedelta(days=7)
 
 def context(user: User, day: date, now: datetime) -> dict[str, Any]:
     today = timezone.localdate(now)
-    days = ScreeningDay.objects.filter(trading_date=day)
+    behind = sessions.days_behind(day)
+    days = ScreeningDay.objects.filter(sessions.shown_with(day, behind, "instrument__product"))
     gaps = days.annotate(missing=F("no_reference") + F("no_range")).filter(missing__gt=0)
     cases = in_order_of_urgency(Case.objects.open().select_related("applicant"))
     warned = ratios().visible_to(user).filter(report__version=0, status=Ratio.Status.WARNING)
     return {
         "day": day,
         "is_today": day >= today,
+        "day_filter": "alongside" if behind else "date",
         "totals": days.aggregate(
             trades=Sum("trades"), flagged=Sum("flagged"), missing=Sum("no_reference") + Sum("no_range")
         ),

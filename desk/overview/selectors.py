@@ -4,13 +4,12 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta, tzinfo
 from functools import cached_property, reduce
-from operator import or_
 from typing import Any, NamedTuple
 
-from django.db.models import Max, Min, Q, QuerySet, Sum
+from django.db.models import Max, Min, QuerySet, Sum
 from django.utils import timezone
 
-from desk.overview import marks
+from desk.overview import marks, sessions
 from desk.overview.marks import Kind, Mark
 from market.models import Product
 from rulebook.overview import Condition
@@ -70,10 +69,11 @@ class Overview:
         self.day, self.now = day, now
         self.quiet_feeds = marks.quiet_feeds(now) if follow else {}
         self._lanes = {pk: Lane(product, day) for pk, product in Product.objects.in_bulk().items()}
-        self._shown = Q(trading_date=day)
-        self.frame = self._sum_up(self._shown)
-        if self.frame and follow:
-            self.frame = self._take_in_day_before(self.frame)
+        behind = sessions.days_behind(day) if follow else {}
+        for pk in behind.keys() & self._lanes.keys():
+            self._lanes[pk].day = behind[pk]
+        self._shown = sessions.shown_with(day, behind)
+        self.frame = self._sum_up()
         if self.frame:
             self.frame = self._mark(self.frame, with_silence=follow)
         self.lanes = sorted(self._lanes.values(), key=lambda lane: lane.condition.gravity, reverse=True)
@@ -113,27 +113,15 @@ class Overview:
     def _slices(self) -> QuerySet[TapeSlice]:
         return TapeSlice.objects.filter(self._shown)
 
-    def _sum_up(self, which: Q) -> Period | None:
-        """Gives lanes their totals. Returns the period that these slices span."""
+    def _sum_up(self) -> Period | None:
+        """Gives lanes their totals. Returns the period that their slices span."""
         periods = []
-        sums = _summed(TapeSlice.objects.filter(which), "product", last=Max("starts_at"), first=Min("starts_at"))
+        sums = _summed(self._slices(), "product", last=Max("starts_at"), first=Min("starts_at"))
         for pk, last_at, *total in sums:
             if lane := self._lanes.get(pk):
                 lane.total = _slice(*total)
                 periods.append(Period(lane.total.starts_at, last_at + TapeSlice.LENGTH))
         return reduce(Period.hull, periods) if periods else None
-
-    def _take_in_day_before(self, frame: Period) -> Period:
-        idle = [pk for pk, lane in self._lanes.items() if not lane.total]
-        late = TapeSlice.objects.filter(product__in=idle, starts_at__gte=frame.starts_at, trading_date__lt=self.day)
-        if not (days := dict(late.values_list("product").annotate(Max("trading_date")))):
-            return frame
-        for pk, day in days.items():
-            self._lanes[pk].day = day
-        each_day = (Q(trading_date=day, product__in=[pk for pk in days if days[pk] == day]) for day in {*days.values()})
-        behind = reduce(or_, each_day)
-        self._shown |= behind
-        return frame.hull(self._sum_up(behind) or frame)
 
     def _mark(self, frame: Period, *, with_silence: bool) -> Period:
         """Returns the frame, grown to hold the marks. Trading may have stopped for one that begins after it."""

@@ -1,3 +1,4 @@
+import html
 import re
 
 import pytest
@@ -99,6 +100,25 @@ def test_a_product_stays_in_sight_when_anothers_next_day_has_begun(client):
         ("2019-05-03", 6),
         (DAY, 22),
     ]
+
+
+def test_the_counts_keep_the_other_products_when_ones_next_day_has_begun(client):
+    assert f"/trades/?date={DAY}&amp;screening=not_screened" in client.get("/").text
+    load("products", "product,type,currency,contract_value,tick,opens,closes\nNIGHT,future,EUR,1,1,10:10,10:00")
+    load("instruments", "instrument,product\nNIGHT-1,NIGHT")
+    load("ranges", "product,valid_from,absolute\nNIGHT,2019-01-01,10")
+    night = (f"{DAY} {clock},NIGHT-1,1000,1" for clock in ("09:00:00", "10:15:00", "10:16:00"))
+    load("trades", rows("time,instrument,price,quantity", night))
+    assert lanes(client)["NIGHT"]["trading_date"] == "2019-05-03"
+
+    home = client.get("/")
+    # Each instrument's first trade has no reference, and BLIND's other 20 have no range.
+    assert home.context["totals"] == {"trades": 12 * 21 + 8 + 2, "flagged": 8, "missing": 13 + 20}
+    assert re.search(rf'\?date={DAY}">\s*BLIND-1', home.text)
+    links = re.findall(r'href="/trades/(\?[^"]+)">\s*<strong>(\d+)', home.text)
+    assert len(links) == 3
+    for query, count in links:
+        assert client.get(f"/trades/{html.unescape(query)}").context["table"].data.data.count() == int(count)
 
 
 def test_a_day_that_is_not_summed_up_yet_does_not_pass_for_calm(client):
