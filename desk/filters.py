@@ -10,7 +10,7 @@ from common.web.forms import code_input
 from desk.overview import sessions
 from market.models import Disposition, Instrument, Product, TradeQuerySet
 from market.models.trades import OFF_BOOK
-from rulebook.periods import LONGEST_DAY, ONE_DAY, day_period
+from rulebook.periods import widest_period
 from rulebook.terms import InstrumentKind
 
 _SCREENING = {
@@ -23,7 +23,7 @@ _SCREENING = {
 
 def _near(first: datetime.date, last: datetime.date) -> Q:
     """The times that these trading days can have, since times are what the indexes know."""
-    near = day_period(first - LONGEST_DAY, datetime.UTC).hull(day_period(last + ONE_DAY, datetime.UTC))
+    near = widest_period(first, last)
     return Q(time__range=(near.starts_at, near.ends_at))
 
 

@@ -54,6 +54,11 @@ def day_period(day: date, zone: tzinfo) -> Period:
     return Period(instant(day, time.min, zone), instant(day + ONE_DAY, time.min, zone))
 
 
+def widest_period(first: date, last: date) -> Period:
+    """Holds every instant of these trading days, whatever a product's zone and sessions."""
+    return day_period(first - LONGEST_DAY, UTC).hull(day_period(last + ONE_DAY, UTC))
+
+
 def months_between(earlier: date, later: date) -> int:
     """Calendar months: from 31 March to 1 April is one."""
     return (later.year - earlier.year) * 12 + later.month - earlier.month

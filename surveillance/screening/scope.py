@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import cache, cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from common.bulk.workspace import Workspace
 from common.fields import array_literal
 from market import catalogue, segments
 from market.models import Instrument, Leg, Trade
-from rulebook.periods import BEGINNING, LONGEST_DAY, ONE_DAY, Period, day_period
+from rulebook.periods import BEGINNING, Period, widest_period
 from rulebook.terms import ProductType
 from surveillance.models import ScreeningDay
 from surveillance.parameters import Parameters
@@ -192,9 +192,10 @@ def _within_stored_days(changed: Mapping[int, Period]) -> dict[int, Period]:
     days = ScreeningDay.objects.aggregate(first=Min("trading_date"), last=Max("trading_date"))
     if days["first"] is None:
         return {}
-    first = day_period(days["first"] - LONGEST_DAY, UTC).starts_at
-    last = day_period(days["last"] + ONE_DAY, UTC).ends_at
-    clipped = {pk: Period(max(p.starts_at, first), min(p.ends_at, last)) for pk, p in changed.items()}
+    stored = widest_period(days["first"], days["last"])
+    clipped = {
+        pk: Period(max(p.starts_at, stored.starts_at), min(p.ends_at, stored.ends_at)) for pk, p in changed.items()
+    }
     return {pk: period for pk, period in clipped.items() if period.starts_at < period.ends_at}
 
 
