@@ -1,5 +1,6 @@
 """What the gathering pages show."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any
@@ -12,6 +13,7 @@ from accounts.models import Participant, User
 from common.web.access import Can
 from compliance import holdings
 from compliance.selectors import shaded_phases
+from desk.overview import sessions
 from investigations.models import Investigation
 from market.models import Instrument, Product, Trade, TradeQuerySet
 from market.naming import number_of
@@ -70,11 +72,12 @@ def day_to_show(now: datetime) -> date:
     return latest_trading_day() or timezone.localdate(now)
 
 
-def instruments_on(day: date | None) -> QuerySet[Instrument]:
-    """With that day's counts, the most flagged first."""
+def instruments_on(day: date | None, behind: Mapping[int, date] | None = None) -> QuerySet[Instrument]:
+    """With that day's counts, the most flagged first. A product in `behind` has those of its own day."""
+    shown = sessions.shown_with(day or date.min, behind or {}, dated_by="screening_days__trading_date")
     return (
         Instrument.objects.select_related("product")
-        .annotate(counted=FilteredRelation("screening_days", condition=Q(screening_days__trading_date=day or date.min)))
+        .annotate(counted=FilteredRelation("screening_days", condition=shown))
         .annotate(
             traded=F("counted__trades"),
             flagged=F("counted__flagged"),

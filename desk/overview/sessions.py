@@ -20,9 +20,9 @@ def days_behind(day: date) -> dict[int, date]:
     return dict(late.values_list("product").annotate(Max("trading_date")))
 
 
-def shown_with(day: date, behind: Mapping[int, date], product: str = "product") -> Q:
-    """The rows of `day`, and of each product's day in `behind`. `product` is the path from a row to its product."""
-    shown = Q(trading_date=day)
+def shown_with(day: date, behind: Mapping[int, date], product: str = "product", dated_by: str = "trading_date") -> Q:
+    """The rows of `day`, and of each product's day in `behind`. The paths lead from a row to its product and day."""
+    shown = Q((dated_by, day))
     for earlier in sorted({*behind.values()}):
-        shown |= Q(trading_date=earlier, **{f"{product}__in": [pk for pk in behind if behind[pk] == earlier]})
+        shown |= Q((dated_by, earlier), (f"{product}__in", [pk for pk in behind if behind[pk] == earlier]))
     return shown

@@ -12,6 +12,7 @@ from common.web.access import Can
 from common.web.forms import CodeField, DayField, Form, InstantField
 from common.web.views import ListPage, Page
 from desk import filters, selectors, tables
+from desk.overview import sessions
 from desk.views.trades import TradePage as TradePage
 from desk.views.trades import Trades as Trades
 from market.models import Instrument
@@ -41,8 +42,11 @@ class Instruments(ListPage):
 
     def records(self) -> Any:
         day = selectors.latest_trading_day()
+        behind = sessions.days_behind(day) if day else {}
         self.intro = f"The counts are those of {day}, the latest day with trades." if day else ""
-        return selectors.instruments_on(day)
+        if behind:
+            self.intro += " A product whose earlier session is still running has that session's."
+        return selectors.instruments_on(day, behind)
 
 
 class WhenForm(Form):

@@ -102,13 +102,25 @@ def test_a_product_stays_in_sight_when_anothers_next_day_has_begun(client):
     ]
 
 
-def test_the_counts_keep_the_other_products_when_ones_next_day_has_begun(client):
-    assert f"/trades/?date={DAY}&amp;screening=not_screened" in client.get("/").text
+def begin_the_next_day_in_one_product():
     load("products", "product,type,currency,contract_value,tick,opens,closes\nNIGHT,future,EUR,1,1,10:10,10:00")
     load("instruments", "instrument,product\nNIGHT-1,NIGHT")
     load("ranges", "product,valid_from,absolute\nNIGHT,2019-01-01,10")
     night = (f"{DAY} {clock},NIGHT-1,1000,1" for clock in ("09:00:00", "10:15:00", "10:16:00"))
     load("trades", rows("time,instrument,price,quantity", night))
+
+
+def test_the_instruments_keep_their_counts_when_anothers_next_day_has_begun(client):
+    begin_the_next_day_in_one_product()
+
+    listed = [(each.code, each.traded, each.flagged) for each in client.get("/instruments/").context["table"].data]
+    assert len(listed) == 13
+    assert {("NIGHT-1", 2, 0), ("P1-1", 22, 1), ("CALM-1", 21, 0)} <= set(listed)
+
+
+def test_the_counts_keep_the_other_products_when_ones_next_day_has_begun(client):
+    assert f"/trades/?date={DAY}&amp;screening=not_screened" in client.get("/").text
+    begin_the_next_day_in_one_product()
     assert lanes(client)["NIGHT"]["trading_date"] == "2019-05-03"
 
     home = client.get("/")
