@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from itertools import pairwise
 from typing import Any
 
 from django.db.models import Max, Sum
+from django.utils import timezone
 
 from common.fields import label
 from compliance import running
@@ -45,6 +46,12 @@ class Coverage:
 
 def latest_day() -> date | None:
     return FeedDay.objects.aggregate(latest=Max("trading_date"))["latest"]  # type: ignore[no-any-return]
+
+
+def day_to_show(now: datetime) -> date:
+    """Today if it has data, even where an overnight session has begun the next day. Else the latest that has."""
+    today = timezone.localdate(now)
+    return today if FeedDay.objects.filter(trading_date=today).exists() else latest_day() or today
 
 
 def coverage(day: date, product: Product | None = None) -> list[Coverage]:

@@ -2,8 +2,6 @@ from datetime import tzinfo
 from functools import cached_property
 from typing import Any
 
-from django.utils import timezone
-
 from common.web.access import Can
 from common.web.views import ActionPage, ListPage
 from compliance import forms, selectors, services, tables
@@ -29,7 +27,7 @@ class Coverage(ListPage):
 
     def records(self) -> Any:
         given = self.asked.cleaned_data if self.asked.is_valid() else {}
-        self.day = given.get("date") or selectors.latest_day() or timezone.localdate(self.now)
+        self.day = given.get("date") or selectors.day_to_show(self.now)
         self.neighbours = self.day - ONE_DAY, self.day + ONE_DAY
         return selectors.coverage(self.day, given.get("product"))
 

@@ -6,6 +6,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from compliance import feeds
+from compliance.selectors import day_to_show
 from desk.overview.drawing import EDGE, height_of
 from desk.templatetags.desk import in_ranges
 from market.models import FeedDay
@@ -116,6 +117,13 @@ def test_the_instruments_keep_their_counts_when_anothers_next_day_has_begun(clie
     listed = [(each.code, each.traded, each.flagged) for each in client.get("/instruments/").context["table"].data]
     assert len(listed) == 13
     assert {("NIGHT-1", 2, 0), ("P1-1", 22, 1), ("CALM-1", 21, 0)} <= set(listed)
+
+
+def test_coverage_stays_with_today_when_one_products_next_day_has_begun(client):
+    begin_the_next_day_in_one_product()
+
+    assert day_to_show(at("10:30", DAY)).isoformat() == DAY
+    assert client.get("/coverage/").context["view"].day.isoformat() == "2019-05-03"
 
 
 def test_the_counts_keep_the_other_products_when_ones_next_day_has_begun(client):
