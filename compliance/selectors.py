@@ -48,7 +48,7 @@ def latest_day() -> date | None:
     return FeedDay.objects.aggregate(latest=Max("trading_date"))["latest"]  # type: ignore[no-any-return]
 
 
-def day_to_show(now: datetime) -> date:
+def coverage_day(now: datetime) -> date:
     """Today if it has data, even where an overnight session has begun the next day. Else the latest that has."""
     today = timezone.localdate(now)
     return today if FeedDay.objects.filter(trading_date=today).exists() else latest_day() or today

@@ -27,7 +27,7 @@ class Coverage(ListPage):
 
     def records(self) -> Any:
         given = self.asked.cleaned_data if self.asked.is_valid() else {}
-        self.day = given.get("date") or selectors.day_to_show(self.now)
+        self.day = given.get("date") or selectors.coverage_day(self.now)
         self.neighbours = self.day - ONE_DAY, self.day + ONE_DAY
         return selectors.coverage(self.day, given.get("product"))
 

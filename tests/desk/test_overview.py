@@ -6,7 +6,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from compliance import feeds
-from compliance.selectors import day_to_show
+from compliance.selectors import coverage_day
 from desk.overview.drawing import EDGE, height_of
 from desk.templatetags.desk import in_ranges
 from market.models import FeedDay
@@ -122,7 +122,7 @@ def test_the_instruments_keep_their_counts_when_anothers_next_day_has_begun(clie
 def test_coverage_stays_with_today_when_one_products_next_day_has_begun(client):
     begin_the_next_day_in_one_product()
 
-    assert day_to_show(at("10:30", DAY)).isoformat() == DAY
+    assert coverage_day(at("10:30", DAY)).isoformat() == DAY
     assert client.get("/coverage/").context["view"].day.isoformat() == "2019-05-03"
 
 
